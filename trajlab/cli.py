@@ -1,0 +1,136 @@
+"""The ``trajlab`` command."""
+
+import argparse
+import sys
+import warnings
+from collections.abc import Sequence
+from importlib.metadata import version
+from pathlib import Path
+
+from tqdm import tqdm
+
+from trajlab import plan
+from trajlab.errors import InputError, InputWarning, notes_in
+from trajlab.examples import TITLES
+from trajlab.io.write import export, formats_for
+from trajlab.report import report
+from trajlab.storage import replacing
+from trajlab.study import Study
+from trajlab.study_file import from_content, open_study, read_content, refuse_to_overwrite
+from trajlab.ui import launch
+
+DEFAULT_FORMATS = "nc,csv,tif,png"
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(prog="trajlab", description="Where does the pollution at this station come from?")
+    parser.add_argument("--version", action="version", version=f"trajlab {version('trajlab')}")
+    commands = parser.add_subparsers(dest="command", required=True)
+    study_help = f"a study file (TOML), or an example: {', '.join(TITLES)}"
+
+    dashboard = commands.add_parser("dashboard", help="open the dashboards")
+    dashboard.add_argument("study", nargs="?", help=study_help)
+    dashboard.add_argument("--ip", default="127.0.0.1", help="the address to listen on (default: %(default)s)")
+    dashboard.add_argument("--shared", action="store_true", help="keep visitors' studies apart (implied by a public --ip)")
+    lab = commands.add_parser("lab", help="copy the notebooks to a working folder and open JupyterLab")
+    lab.add_argument("folder", nargs="?", default="trajlab-notebooks", type=Path, help="default: %(default)s")
+    lab.add_argument("--copy-only", action="store_true", help="do not start JupyterLab")
+    for command in (dashboard, lab):
+        command.add_argument("--port", type=int, help="default: the first free one from 8866, or 8888 for lab")
+        command.add_argument("--no-browser", action="store_true", help="do not open a browser")
+
+    check = commands.add_parser("check", help="say what a study holds, and what was skipped or assumed")
+    check.add_argument("study", help=f"{study_help}; or trajectory files: a folder, archive or pattern")
+    check.add_argument("measurements", nargs="?", help="a measurement file, when the first argument is trajectories")
+    run = commands.add_parser("run", help="write a study's results and an HTML report")
+    run.add_argument("study", help=study_help)
+    run.add_argument("-o", "--output", type=Path, help="the folder to write to (default: STUDY-results)")
+    run.add_argument("--formats", default=DEFAULT_FORMATS, help="of nc,csv,tif,geojson,gpkg,png,svg,pdf (default: %(default)s)")
+    return parser
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    options = _parser().parse_args(arguments)
+    if hasattr(sys.stdout, "reconfigure"):  # a Windows console may lack Ç and °
+        sys.stdout.reconfigure(errors="replace")
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", InputWarning)  # the commands print the notes themselves
+            return {"dashboard": _dashboard, "lab": _lab, "check": _check, "run": _run}[options.command](options)
+    except InputError as error:
+        print(f"trajlab: {error}", file=sys.stderr)
+        return 1
+    except KeyboardInterrupt:
+        return 130
+
+
+def _dashboard(options: argparse.Namespace) -> int:
+    study = options.study
+    if study and study not in TITLES:
+        read_content(Path(study))  # a mistake in the file shows here, before a browser opens
+        study = str(Path(study).absolute())
+    return launch.dashboard(study, options.ip, options.port, not options.no_browser, options.shared)
+
+
+def _lab(options: argparse.Namespace) -> int:
+    copied, kept = launch.copy_notebooks(options.folder)
+    print(f"{options.folder}: copied {len(copied)} notebooks, and left {len(kept)} that were already there as they are.")
+    return 0 if options.copy_only else launch.lab(options.folder, options.port, not options.no_browser)
+
+
+def _opened(source: str, measurements: str | None = None, *, data_too: bool = False) -> Study:
+    with tqdm(desc="Reading", unit=" files", leave=False, delay=0.5) as bar:
+
+        def progress(count: int) -> None:
+            bar.update(count - bar.n)
+
+        if source in TITLES or source.lower().endswith(".toml") or not data_too:
+            if measurements:
+                raise InputError("A study names its own measurements, so give no second file.")
+            return open_study(source, progress=progress)
+        content = {"name": source, "trajectories": {"source": source}}
+        return from_content(content | ({"measurements": {"source": measurements}} if measurements else {}), source, progress)
+
+
+def _print_summary(study: Study) -> None:
+    rows = study.summary()
+    width = max(len(name) for name, _ in rows)
+    print(study.name)
+    for name, text in rows:
+        print(f"  {name:<{width}}  {text}")
+    if notes := study.notes():
+        print("Skipped, repaired or assumed:", *notes, sep="\n  - ")
+
+
+def _check(options: argparse.Namespace) -> int:
+    study = _opened(options.study, options.measurements, data_too=True)
+    _print_summary(study)
+    plan.plan(study, study.zones, study.settings)
+    return 0
+
+
+def _run(options: argparse.Namespace) -> int:
+    wanted = [f".{name.strip().lstrip('.')}" for name in options.formats.split(",")]
+    if unknown := set(wanted) - {".nc", ".csv", ".tif", ".geojson", ".gpkg", ".png", ".svg", ".pdf"}:
+        raise InputError(f"--formats has {', '.join(sorted(unknown))}, which trajlab does not write. See trajlab run --help.")
+    study = _opened(options.study)
+    _print_summary(study)
+    calls = plan.plan(study, study.zones, study.settings)
+    with tqdm(desc="Computing", total=len(calls), unit=" steps") as bar:
+        results = plan.run(study, calls, lambda _: bar.update())
+
+    folder = options.output or Path(options.study).with_name(f"{Path(options.study).stem}-results")
+    files = [(name, suffix) for name, result in results.items() for suffix in formats_for(result) if suffix in (*wanted, ".png")]
+    refuse_to_overwrite(study, [folder / "report.html", *(folder / f"{name}{suffix}" for name, suffix in files)])
+    pictures = {}
+    for name, suffix in tqdm(files, desc="Writing", unit=" files"):
+        written = export(results[name], folder / f"{name}{suffix}")
+        if suffix == ".png":
+            pictures[name] = written.read_bytes()
+    with replacing(folder / "report.html") as draft:
+        draft.write_text(report(study, results, pictures, plan.as_python(Path(study.location).name, calls)), encoding="utf-8")
+    for name, result in results.items():
+        for note in notes_in(result.attrs):
+            print(f"{name}: {note}")
+    print(f"Wrote {folder / 'report.html'} and {len(files)} result files.")
+    return 0

@@ -1,0 +1,14 @@
+"""Sizes past which trajlab refuses input. Each is far above real use; docs/studies.md lists them."""
+
+MEGABYTE = 2**20
+
+UPLOAD_BYTES = 500 * MEGABYTE
+FILE_BYTES = 2048 * MEGABYTE
+UNPACKED_BYTES = 16384 * MEGABYTE
+# Text packs about 5:1. A far higher ratio in a large file marks an archive bomb.
+PACKING_RATIO = 200
+PACKING_RATIO_FROM_BYTES = 128 * MEGABYTE
+ARCHIVE_DEPTH = 4
+FILE_COUNT = 500_000
+GRID_CELLS = 10_000_000
+TRAJECTORY_SLOTS = 400_000_000

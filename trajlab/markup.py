@@ -1,0 +1,50 @@
+"""HTML for the dashboards and the report. Every value is escaped here, so that names from users' files stay text."""
+
+from collections.abc import Iterable
+from html import escape
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+
+def cell(value: Any) -> str:
+    if value is None or value is pd.NaT or (isinstance(value, float | np.floating) and np.isnan(value)):
+        return "–"
+    if isinstance(value, bool | np.bool_):
+        return "yes" if value else "no"
+    if isinstance(value, float | np.floating):
+        return f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.3g}"
+    if isinstance(value, pd.Timestamp):
+        return f"{value:%Y-%m-%d %H:%M}"
+    return escape(str(value))
+
+
+def table(frame: pd.DataFrame, title: str = "", most: int = 200) -> str:
+    """The index is shown if it has a name."""
+    shown = frame.reset_index() if frame.index.name is not None else frame
+    kinds = [' class="tl-number"' if dtype.kind in "fiu" else "" for dtype in shown.dtypes]
+
+    def row(tag: str, values: Iterable[Any]) -> str:
+        return "<tr>" + "".join(f"<{tag}{kind}>{cell(one)}</{tag}>" for kind, one in zip(kinds, values, strict=True)) + "</tr>"
+
+    body = "".join(row("td", values) for values in shown.head(most).itertuples(index=False))
+    more = f'<p class="tl-hint">The first {most} of {len(shown):,} rows.</p>' if len(shown) > most else ""
+    heading = f'<div class="tl-table-title">{escape(title)}</div>' if title else ""
+    return f'{heading}<div class="tl-table"><table><thead>{row("th", shown.columns)}</thead><tbody>{body}</tbody></table></div>{more}'
+
+
+def facts(rows: Iterable[tuple[str, Any]]) -> str:
+    return '<dl class="tl-facts">' + "".join(f"<dt>{escape(name)}</dt><dd>{cell(text)}</dd>" for name, text in rows) + "</dl>"
+
+
+def paragraph(text: str, kind: str = "tl-text") -> str:
+    return f'<p class="{kind}">{escape(text)}</p>' if text else ""
+
+
+def notes(lines: list[str], heading: str = "on the data", is_open: bool = False) -> str:
+    if not lines:
+        return ""
+    items = "".join(f"<li>{escape(line)}</li>" for line in lines)
+    summary = f"{len(lines)} note{'s' if len(lines) > 1 else ''} {heading}"
+    return f'<details class="tl-notes"{" open" if is_open else ""}><summary>{summary}</summary><ul>{items}</ul></details>'

@@ -1,0 +1,152 @@
+"""From a study's settings to the calls that carry them out. The same list is run, or printed as Python."""
+
+import datetime as dt
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import xarray as xr
+
+import trajlab
+from trajlab.errors import InputError, listing, require_choice
+from trajlab.settings import FILTERS, SETTINGS
+from trajlab.study import Study
+from trajlab.trajectories import is_forward
+from trajlab.zones import Grid, Regions, Sectors
+
+FOOTPRINT_OPTIONS = ("rain_threshold", "height_weights", "lifetime")
+PSCF_OPTIONS = ("percentile", "threshold", "count_weights")
+# For each method, the function's inputs and the settings that it takes as keywords.
+METHODS: dict[str, tuple[tuple[str, ...], tuple[str, ...]]] = {
+    "residence_time": (("fp",), ()),
+    "pscf": (("fp", "values"), PSCF_OPTIONS),
+    "regions_of_influence": (("fp", "emissions"), ()),
+}
+
+
+@dataclass(frozen=True)
+class Name:
+    """A variable of the script, or an attribute of one."""
+
+    path: str
+
+    def __repr__(self) -> str:
+        return self.path
+
+    def resolve(self, variables: Mapping[str, Any]) -> Any:
+        first, *attributes = self.path.split(".")
+        found = variables[first]
+        for attribute in attributes:
+            found = getattr(found, attribute)
+        return found
+
+
+@dataclass(frozen=True)
+class Call:
+    targets: str
+    function: str
+    arguments: tuple[Any, ...] = ()
+    keywords: Mapping[str, Any] = field(default_factory=dict)
+    is_result: bool = False
+
+
+def with_defaults(study: Study, settings: Mapping[str, Any]) -> dict[str, Any]:
+    chosen = {name: setting.default for name, setting in SETTINGS.items()}
+    chosen |= {"receptor": study.receptors[0], "model": study.default_model}
+    chosen |= {name: value for name, value in settings.items() if value is not None}
+    species = study.species(chosen["receptor"])
+    chosen["species"] = chosen["species"] or next(iter(species), None)
+    chosen["model"] = None if chosen["model"] == "all" else chosen["model"]
+    if chosen["methods"] is None:
+        backward = not is_forward(study.paths).any()
+        possible = {"pscf": backward and species, "regions_of_influence": backward and study.emissions is not None}
+        chosen["methods"] = ["residence_time", *(name for name, has_data in possible.items() if has_data)]
+    return chosen
+
+
+def plan(study: Study, zones: Mapping[str, Any], settings: Mapping[str, Any]) -> list[Call]:
+    chosen = with_defaults(study, settings)
+    for method in chosen["methods"]:
+        require_choice("Each of the methods", method, (*METHODS, "comparison"))
+
+    def picked(names: tuple[str, ...]) -> dict[str, Any]:
+        unused = "percentile" if chosen["threshold"] is not None else None
+        return {name: chosen[name] for name in names if chosen[name] is not None and name != unused}
+
+    area = study.zones_of(zones)
+    inputs = {
+        "values": Call("values", "study.samples", (chosen["species"], chosen["receptor"])),
+        "emissions": Call("emissions", "study.inventory", (chosen["inventory"],)),
+        "paths": Call("paths", "tl.select", (Name("study.paths"),), picked(FILTERS)),
+        "fp": Call("fp", "tl.footprint", (Name("paths"), area), picked(FOOTPRINT_OPTIONS)),
+    }
+    calls: list[Call] = []
+
+    def need(*names: str) -> tuple[Name, ...]:
+        for name in names:
+            calls.extend(inputs.pop(one) for one in (["paths", "fp"] if name == "fp" else [name]) if one in inputs)
+        return tuple(map(Name, names))
+
+    for method in chosen["methods"]:
+        if method == "comparison":
+            if chosen["species"]:
+                need("values")
+            calls += _comparison(chosen, picked, area)
+            continue
+        arguments, options = METHODS[method]
+        calls.append(Call(method, f"tl.{method}", need(*arguments), picked(options), is_result=True))
+        if chosen["land_only"] and isinstance(area, Grid) and "fp" in arguments:
+            calls.append(Call(method, "tl.land_only", (Name(method),), is_result=True))
+    return calls
+
+
+def _comparison(chosen: Mapping[str, Any], picked: Callable[..., dict[str, Any]], area: Any) -> list[Call]:
+    varied = chosen["compare"]
+    require_choice("compare", varied, ("model", "levels", "season"))
+    if chosen["first"] is None or chosen["second"] is None:
+        raise InputError("The comparison needs the settings first and second: two models, start levels or seasons.")
+    calls = [
+        Call(side, "tl.select", (Name("study.paths"),), {**picked(FILTERS), varied: [one] if varied == "levels" else one})
+        for side, one in (("a", chosen["first"]), ("b", chosen["second"]))
+    ]
+    both = (Name("a"), Name("b"))
+    if varied != "season":
+        calls += [Call("a, b", "tl.pair_trajectories", both), Call("deviation", "tl.transport_deviation", both, is_result=True)]
+    calls += [Call(f"fp_{side}", "tl.footprint", (Name(side), area), picked(FOOTPRINT_OPTIONS)) for side in "ab"]
+    for method in ["residence_time", "pscf"] if chosen["species"] else ["residence_time"]:
+        arguments, options = METHODS[method]
+        for side in "ab":
+            inputs = (Name(f"fp_{side}"), *map(Name, arguments[1:]))
+            calls.append(Call(f"{method}_{side}", f"tl.{method}", inputs, picked(options), is_result=True))
+        pair = (Name(f"{method}_a"), Name(f"{method}_b"))
+        calls.append(Call(f"{method}_difference", "tl.percent_difference", pair, is_result=True))
+    return calls
+
+
+def run(study: Study, calls: list[Call], progress: Callable[[str], object] | None = None) -> dict[str, xr.Dataset]:
+    """The results of the calls, by name."""
+    variables: dict[str, Any] = {"tl": trajlab, "study": study}
+    for call in calls:
+        arguments = [one.resolve(variables) if isinstance(one, Name) else one for one in call.arguments]
+        value = Name(call.function).resolve(variables)(*arguments, **call.keywords)
+        targets = call.targets.split(", ")
+        variables.update(zip(targets, value if len(targets) > 1 else [value], strict=True))
+        if progress:
+            progress(call.targets)
+    return {call.targets: variables[call.targets] for call in calls if call.is_result}
+
+
+def as_python(location: str, calls: list[Call]) -> str:
+    lines = ["import trajlab as tl", "", f"study = tl.open_study({location!r})"]
+    for call in calls:
+        written = [*map(_literal, call.arguments), *(f"{name}={_literal(one)}" for name, one in call.keywords.items())]
+        lines.append(f"{call.targets} = {call.function}({', '.join(written)})")
+    return "\n".join([*lines, f"# The results: {listing((call.targets for call in calls if call.is_result), 20)}", ""])
+
+
+def _literal(value: Any) -> str:
+    if isinstance(value, Regions) and not value._bundled:
+        return "study.regions"
+    if isinstance(value, Grid | Sectors | Regions):
+        return f"tl.{value!r}"
+    return repr(value.isoformat() if isinstance(value, dt.date) else value)

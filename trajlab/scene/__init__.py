@@ -1,0 +1,1 @@
+"""What a map shows, worked out once for both the interactive maps and the printed figures."""

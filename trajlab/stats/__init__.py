@@ -1,0 +1,1 @@
+"""The methods: plain functions, data in and data out."""

@@ -1,0 +1,163 @@
+"""How far two sets of trajectories drift apart."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from trajlab.errors import InputError, Notes, listing
+from trajlab.footprints import provenance
+from trajlab.sphere import distance
+from trajlab.trajectories import (
+    along_trajectory,
+    as_trajectories,
+    has_position,
+    level_labels,
+    levels_upward,
+    period,
+    receptor_positions,
+    start_positions,
+)
+
+# Models round a station's position differently.
+SAME_RECEPTOR_KM = 30.0
+
+LevelPairs = Sequence[tuple[str | float, str | float]] | None
+
+
+def transport_deviation(
+    a: xr.Dataset, b: xr.Dataset, *, levels: LevelPairs = None
+) -> xr.Dataset:
+    """The mean distance between paired trajectories, by age (Yıkmaz 2010, 4.1; Günaydın 2000, 2.5).
+
+    ``ahtd`` is the mean separation in km. ``rhtd`` is the mean of each separation as a percentage of the mean length
+    of its two paths so far: 200 km after paths of 900 and 1,100 km is 20 %. ``avtd`` is the mean absolute difference
+    in height. ``separation`` holds every pair, and the coordinates along ``pair`` show what was paired.
+
+    Only the receptors, start times and ages that both sets have are kept. Start levels pair by rank from the ground
+    up, unless ``levels`` names them, as in ``[(1500, "850 hPa")]``.
+    """
+    notes = Notes()
+    a, b = _paired(a, b, levels, notes)
+    lon_a, lat_a, lon_b, lat_b = (paths[name].values for paths in (a, b) for name in ("lon", "lat"))
+    separation = distance(lon_a, lat_a, lon_b, lat_b)
+    ages = a["age"].values
+    length = (_length_so_far(lon_a, lat_a, ages) + _length_so_far(lon_b, lat_b, ages)) / 2
+    relative = 100 * separation / np.where(length > 0, length, np.nan)
+    vertical = np.full_like(separation, np.nan)
+    if "height" in a and "height" in b:
+        vertical = np.abs(a["height"].values - b["height"].values)
+        if a["height"].attrs.get("estimated") or b["height"].attrs.get("estimated"):
+            notes.add("The vertical deviation uses heights that were estimated from pressure")
+
+    coords = {"age": a["age"].variable, "start_time": ("pair", along_trajectory(a, "start_time"))}
+    for side, paths in (("a", a), ("b", b)):
+        coords[f"level_{side}"] = ("pair", level_labels(paths))
+        if "start_height" in paths.variables:
+            coords[f"start_height_{side}"] = ("pair", along_trajectory(paths, "start_height"), {"units": "m"})
+    pairing = listing(f"{x} with {y}" for x, y in zip(level_labels(a), level_labels(b), strict=True))
+    return xr.Dataset(
+        {
+            "ahtd": ("age", _mean(separation), {"long_name": "Horizontal deviation (AHTD)", "units": "km"}),
+            "rhtd": ("age", _mean(relative), {"long_name": "Relative deviation (RHTD)", "units": "%"}),
+            "avtd": ("age", _mean(vertical), {"long_name": "Vertical deviation (AVTD)", "units": "m"}),
+            "pairs": ("age", np.isfinite(separation).sum(axis=0), {"long_name": "Pairs", "units": "1"}),
+            "separation": (("pair", "age"), separation, {"long_name": "Separation", "units": "km"}),
+        },
+        coords,
+        {"method": "transport_deviation", "pairing": pairing, **provenance(b), **provenance(a)}
+        | {"notes": notes.publish()},
+    )
+
+
+def pair_trajectories(a: xr.Dataset, b: xr.Dataset, *, levels: LevelPairs = None) -> tuple[xr.Dataset, xr.Dataset]:
+    """Both sets cut to what they have in common, so that trajectory i of one is the partner of i of the other.
+
+    The pairing is that of ``transport_deviation``. Use it before comparing the maps of two models.
+    """
+    notes = Notes()
+    a, b = _paired(a, b, levels, notes)
+    remarks = notes.publish()
+    return a.assign_attrs(notes=remarks), b.assign_attrs(notes=remarks)
+
+
+def _paired(a: xr.Dataset, b: xr.Dataset, levels: LevelPairs, notes: Notes) -> tuple[xr.Dataset, xr.Dataset]:
+    a, b = as_trajectories(a), as_trajectories(b)
+    _, in_a, in_b = np.intersect1d(*(np.round(p["age"].values * 3600) for p in (a, b)), return_indices=True)
+    if in_a.size == 0 or (in_a.size == 1 and min(a.sizes["age"], b.sizes["age"]) > 1):
+        raise InputError("The two sets share no age beyond their start. Does one run forward and the other backward?")
+    site_a, site_b = _shared_receptors(a, b, notes)
+    keys_a = _keys(a, site_a, None if levels is None else [pair[0] for pair in levels], "first")
+    keys_b = _keys(b, site_b, None if levels is None else [pair[1] for pair in levels], "second")
+    pairs = keys_a.merge(keys_b, on=["site", "time", "rank"], suffixes=("_a", "_b"))
+    if pairs.empty:
+        raise InputError(
+            f"The two sets have no start in common. The first runs from {period(along_trajectory(a, 'start_time'))}, "
+            f"the second from {period(along_trajectory(b, 'start_time'))}."
+        )
+    spare_a, spare_b = (p.sizes["trajectory"] - pairs[row].nunique() for p, row in ((a, "row_a"), (b, "row_b")))
+    if spare_a or spare_b:
+        notes.add(f"{len(pairs):,} pairs; {spare_a:,} trajectories of the first set and {spare_b:,} of the second have none")
+    order = np.argsort(in_a)
+    return (
+        a.isel(trajectory=pairs["row_a"].to_numpy(), age=in_a[order]),
+        b.isel(trajectory=pairs["row_b"].to_numpy(), age=in_b[order]),
+    )
+
+
+def _shared_receptors(a: xr.Dataset, b: xr.Dataset, notes: Notes) -> tuple[np.ndarray, np.ndarray]:
+    """For the trajectories of both sets, the number of their receptor among those of ``a``; -1 for none."""
+    from scipy.spatial import KDTree
+
+    def in_space(lon: np.ndarray, lat: np.ndarray) -> np.ndarray:
+        x, y = np.radians(np.nan_to_num(lon)), np.radians(np.nan_to_num(lat))
+        return np.column_stack([np.cos(y) * np.cos(x), np.cos(y) * np.sin(x), np.sin(y)])
+
+    lon, lat = receptor_positions(a)
+    tree = KDTree(in_space(lon, lat))
+    site_a, site_b = (tree.query(in_space(*start_positions(paths)))[1] for paths in (a, b))
+    apart = distance(lon[site_b], lat[site_b], *start_positions(b))
+    if len(lon) == len(receptor_positions(b)[0]) == 1:
+        if apart[0] > SAME_RECEPTOR_KM:
+            notes.add(f"The two receptors lie {apart[0]:,.0f} km apart, which is part of the deviation")
+        return site_a, site_b
+    if not (apart <= SAME_RECEPTOR_KM).any():
+        raise InputError("The two sets have no receptor in common. Select one receptor in each.")
+    # Where several of b's receptors are near one of a's, only the nearest is the same station.
+    nearest = pd.Series(apart).groupby(site_b).transform("min").to_numpy()
+    return site_a, np.where((apart <= SAME_RECEPTOR_KM) & (apart <= nearest + 1), site_b, -1)
+
+
+def _keys(paths: xr.Dataset, site: np.ndarray, wanted: list[str | float] | None, which: str) -> pd.DataFrame:
+    keys = pd.DataFrame({"site": site, "time": along_trajectory(paths, "start_time"), "level": level_labels(paths)})
+    keys["time"] = keys["time"].astype("datetime64[ns]")
+    keys = keys[(site >= 0) & has_position(paths).any(axis=1)].rename_axis("row").reset_index()
+    if keys.duplicated(["site", "time", "level"]).any():
+        raise InputError(f"The {which} set has several runs for one receptor, time and level. Select one model.")
+    if wanted is not None:
+        labels = [level if isinstance(level, str) else f"{level:.0f} m" for level in wanted]
+        if unknown := set(labels) - set(keys["level"]):
+            raise InputError(f"The {which} set has no level {listing(unknown)}. It has: {listing(keys['level'])}.")
+        return keys.merge(pd.DataFrame({"level": labels, "rank": range(len(labels))}), on="level")
+    upward = keys["level"].map({level: rank for rank, level in enumerate(levels_upward(keys["level"]))})
+    # Ranks count over the whole record, so that a missing run does not shift the others; but start heights that
+    # follow the mixing depth differ every day, and can only be ranked within the day.
+    most_at_once = keys.groupby(["site", "time"]).size().max()
+    varying = keys.groupby("site")["level"].nunique().max() > 2 * most_at_once + 1
+    within = [keys["site"], keys["time"]] if varying else keys["site"]
+    return keys.assign(rank=upward.groupby(within).rank(method="dense"))
+
+
+def _length_so_far(lon: np.ndarray, lat: np.ndarray, ages: np.ndarray) -> np.ndarray:
+    """Distance travelled from the receptor; a gap is bridged by the great circle across it."""
+    order = np.argsort(np.abs(ages))
+    x, y = (pd.DataFrame(values[:, order]).ffill(axis=1).to_numpy() for values in (lon, lat))
+    length = np.zeros(lon.shape)
+    length[:, order[1:]] = np.nancumsum(distance(x[:, :-1], y[:, :-1], x[:, 1:], y[:, 1:]), axis=1)
+    return length
+
+
+def _mean(values: np.ndarray) -> np.ndarray:
+    count = np.isfinite(values).sum(axis=0)
+    return np.nansum(values, axis=0) / np.where(count > 0, count, np.nan)

@@ -1,0 +1,73 @@
+"""How far two maps agree."""
+
+from collections.abc import Callable
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from trajlab.errors import InputError
+from trajlab.results import main_variable
+
+AGREEMENT_EDGES = (25, 50, 75, 100)
+AGREEMENT_LABELS = ("0-25 %", "25-50 %", "50-75 %", "75-100 %", "over 100 %")
+
+
+def percent_difference(a: xr.Dataset, b: xr.Dataset, variable: str | None = None) -> xr.Dataset:
+    """100 |a - b| / mean(a, b), where both results have data (Yıkmaz 2010, eq. 4.1). 3 against 1 gives 100 %.
+
+    Two zeros agree, and give 0.
+    """
+
+    def formula(x: np.ndarray, y: np.ndarray) -> np.ndarray:
+        return np.where(x == y, 0.0, 200 * np.abs(x - y) / np.abs(x + y))
+
+    return _compared(a, b, variable, "percent_difference", "Difference", formula)
+
+
+def weighting_effect(plain: xr.Dataset, weighted: xr.Dataset, variable: str | None = None) -> xr.Dataset:
+    """100 |weighted - plain| / plain, where plain > 0 (Yıkmaz 2010, eq. 4.2). 0.8 weighted to 0.6 gives 25 %."""
+
+    def formula(x: np.ndarray, y: np.ndarray) -> np.ndarray:
+        return np.where(x > 0, 100 * np.abs(y - x) / x, np.nan)
+
+    return _compared(plain, weighted, variable, "weighting_effect", "Change by weighting", formula)
+
+
+def agreement_classes(difference: xr.Dataset) -> pd.DataFrame:
+    """The number and share of zones in each class of percent difference (Yıkmaz 2010, Table 4.1).
+
+    A class includes its upper edge.
+    """
+    values = main_variable(difference).values
+    values = values[~np.isnan(values)]
+    if values.size == 0:
+        raise InputError("The two maps have no zone with data in common.")
+    counts = np.bincount(np.searchsorted(AGREEMENT_EDGES, values - 1e-9), minlength=len(AGREEMENT_LABELS))
+    return pd.DataFrame(
+        {"zones": counts, "share": 100 * counts / values.size}, index=pd.Index(AGREEMENT_LABELS, name="difference")
+    )
+
+
+def _compared(
+    a: xr.Dataset,
+    b: xr.Dataset,
+    variable: str | None,
+    name: str,
+    long_name: str,
+    formula: Callable[[np.ndarray, np.ndarray], np.ndarray],
+) -> xr.Dataset:
+    first = main_variable(a, variable)
+    second = main_variable(b, str(first.name))
+    if first.dims != second.dims or not all(a.indexes[dim].equals(b.indexes[dim]) for dim in first.dims):
+        raise InputError("The two results are on different zones. Compute both on the same grid, sectors or regions.")
+    with np.errstate(divide="ignore", invalid="ignore"):
+        values = formula(first.values, second.values)
+    attrs = {"method": name, "compared": str(first.name), "notes": ""}
+    for key in (a.attrs.keys() | b.attrs.keys()) - attrs.keys():
+        if key in ("synthetic", "receptor_lon", "receptor_lat") or np.array_equal(a.attrs.get(key), b.attrs.get(key)):  # type: ignore[arg-type]
+            attrs[key] = a.attrs.get(key, b.attrs.get(key))
+        else:
+            attrs |= {f"{key}_{side}": one.attrs[key] for side, one in (("a", a), ("b", b)) if key in one.attrs}
+    data = xr.Variable(first.dims, values, {"long_name": long_name, "units": "%"})
+    return xr.Dataset({name: data}, a.coords, dict(sorted(attrs.items())))

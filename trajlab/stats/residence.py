@@ -1,0 +1,35 @@
+"""Residence time: where the air has been."""
+
+import numpy as np
+import xarray as xr
+
+from trajlab.errors import InputError, Notes
+from trajlab.footprints import Footprint
+
+
+def residence_time(fp: Footprint) -> xr.Dataset:
+    """Each zone's share of the time, 100 n / N, with n its hours and N the hours in all zones (Yıkmaz 2010, 3.3.1).
+
+    A cell with 30 of 1,200 hours has 2.5 %. The footprint's rain cut, height weights and lifetime all apply.
+    """
+    return fp._result(residence_variables(fp), Notes(), method="residence_time")
+
+
+def residence_variables(fp: Footprint) -> dict[str, tuple[np.ndarray, str, str]]:
+    require_footprint(fp)
+    hours = np.where(fp.hours.sum(axis=0) > 0, fp.weighted.sum(axis=0), np.nan)
+    total = np.nansum(hours)
+    if total == 0:
+        raise InputError("The rain cut and the height weights leave no time in the zones. Relax one of them.")
+    return {"residence_time": (100 * hours / total, "Residence time", "%"), "hours": (hours, "Time in zone", "h")}
+
+
+def require_footprint(fp: Footprint, backward_for: str | None = None) -> None:
+    """Refuse anything but a footprint, and forward runs where the method named needs to know the air's past."""
+    if not isinstance(fp, Footprint):
+        raise InputError(f"Expected a footprint, not {type(fp).__name__}. Build one with footprint(paths, zones).")
+    if backward_for and fp._forward_count:
+        raise InputError(
+            f"{backward_for} needs back trajectories, and {fp._forward_count:,} of these run forward: they show "
+            "where the air went, not where it came from. Select the backward runs."
+        )

@@ -1,0 +1,207 @@
+"""The trajectory Dataset: its variables, and the questions that every method asks of it."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from trajlab.errors import InputError, listing, require_choice
+from trajlab.sphere import position_label
+
+# name: (long name, units)
+VARIABLES = {
+    "age": ("Age", "hours"),
+    "lon": ("Longitude", "degrees_east"),
+    "lat": ("Latitude", "degrees_north"),
+    "height": ("Height above ground", "m"),
+    "altitude": ("Height above sea level", "m"),
+    "pressure": ("Pressure", "hPa"),
+    "surface_pressure": ("Surface pressure", "hPa"),
+    "rain": ("Rain", "mm/h"),
+    "mixing_depth": ("Mixing depth", "m"),
+    "temperature": ("Temperature", "K"),
+    "potential_temperature": ("Potential temperature", "K"),
+    "relative_humidity": ("Relative humidity", "%"),
+    "specific_humidity": ("Specific humidity", "g/kg"),
+    "mixing_ratio": ("Water vapour mixing ratio", "g/kg"),
+    "terrain": ("Terrain height", "m"),
+    "solar_flux": ("Solar flux", "W/m2"),
+    "u": ("Eastward wind", "m/s"),
+    "v": ("Northward wind", "m/s"),
+    "omega": ("Vertical velocity", "Pa/s"),
+    "start_lon": ("Start longitude", "degrees_east"),
+    "start_lat": ("Start latitude", "degrees_north"),
+    "start_height": ("Start height above ground", "m"),
+    "start_pressure": ("Start level, for runs started on a pressure level", "hPa"),
+}
+
+SEASONS = {
+    "Dec-Feb": (12, 1, 2),
+    "Mar-May": (3, 4, 5),
+    "Jun-Aug": (6, 7, 8),
+    "Sep-Nov": (9, 10, 11),
+    "May-Oct": (5, 6, 7, 8, 9, 10),
+    "Nov-Apr": (11, 12, 1, 2, 3, 4),
+}
+
+
+def describe_variables(paths: xr.Dataset) -> xr.Dataset:
+    """Give every known variable its long name and units, in place."""
+    for name, (long_name, units) in VARIABLES.items():
+        if name in paths.variables:
+            paths[name].attrs.update(long_name=long_name, units=units)
+    return paths
+
+
+def as_trajectories(paths: xr.Dataset) -> xr.Dataset:
+    """Any xarray selection of trajectories, back in the shape ``(trajectory, age)``."""
+    if not isinstance(paths, xr.Dataset) or not {"lon", "lat", "age"} <= set(paths.variables):
+        raise InputError("Expected trajectories: the Dataset that read_trajectories gives, with lon, lat and age.")
+    if "trajectory" not in paths.dims:
+        scalars = [name for name, coord in paths.coords.items() if not coord.dims and name not in ("age", "trajectory")]
+        paths = paths.expand_dims("trajectory")
+        paths = paths.assign_coords({name: ("trajectory", paths[name].values[None]) for name in scalars})
+    if "age" not in paths.dims:
+        paths = paths.expand_dims("age")
+    if 0 in (paths.sizes["trajectory"], paths.sizes["age"]):
+        raise InputError("No trajectories are selected. Widen the selection.")
+    return paths.transpose("trajectory", "age", ...)
+
+
+def along_trajectory(paths: xr.Dataset, name: str) -> np.ndarray:
+    """One value for each trajectory, also where a selection has left the coordinate scalar."""
+    if name not in paths.variables:
+        raise InputError(f"The trajectories have no {name}. Read them with read_trajectories.")
+    return np.broadcast_to(paths[name].values, paths.sizes["trajectory"])
+
+
+def has_variable(paths: xr.Dataset, name: str) -> bool:
+    return name in paths and bool(np.isfinite(paths[name].values).any())
+
+
+def has_position(paths: xr.Dataset) -> np.ndarray:
+    return np.isfinite(paths["lon"].values) & np.isfinite(paths["lat"].values)
+
+
+def is_forward(paths: xr.Dataset) -> np.ndarray:
+    return np.isfinite(paths["lon"].values[:, paths["age"].values > 0]).any(axis=1)
+
+
+def output_steps(ages: np.ndarray, present: np.ndarray) -> np.ndarray:
+    """Each trajectory's commonest spacing in hours, so that a gap does not lengthen its endpoints."""
+    spacing = np.abs(np.diff(ages))
+    if spacing.size == 0:
+        return np.ones(len(present))
+    steps = np.full(len(present), _commonest(spacing))
+    evenly_spaced = np.ptp(spacing) < 1e-6
+    unbroken = (present[:, 1:] & ~present[:, :-1]).sum(axis=1) + present[:, 0] <= 1
+    irregular = np.flatnonzero(~(unbroken & evenly_spaced) & (present.sum(axis=1) > 1))
+    by_pattern: dict[bytes, float] = {}
+    for row in irregular:
+        pattern = present[row].tobytes()
+        if pattern not in by_pattern:
+            by_pattern[pattern] = _commonest(np.diff(np.sort(ages[present[row]])))
+        steps[row] = by_pattern[pattern]
+    return steps
+
+
+def _commonest(hours: np.ndarray) -> float:
+    seconds, counts = np.unique(np.round(hours * 3600), return_counts=True)
+    return float(seconds[counts.argmax()] / 3600)
+
+
+def start_positions(paths: xr.Dataset) -> tuple[np.ndarray, np.ndarray]:
+    """Each trajectory's receptor, as longitudes and latitudes."""
+    if "start_lon" in paths.variables and "start_lat" in paths.variables:
+        return along_trajectory(paths, "start_lon"), along_trajectory(paths, "start_lat")
+    youngest = np.abs(paths["age"].values).argmin()
+    return paths["lon"].values[:, youngest], paths["lat"].values[:, youngest]
+
+
+def receptor_positions(paths: xr.Dataset) -> tuple[np.ndarray, np.ndarray]:
+    """The distinct receptors, in order of appearance."""
+    lon, lat = start_positions(paths)
+    distinct = pd.unique(np.round(lon.astype(float), 4) + 1j * np.round(lat.astype(float), 4))
+    distinct = distinct[np.isfinite(distinct)]
+    return distinct.real.copy(), distinct.imag.copy()
+
+
+def receptor_labels(paths: xr.Dataset) -> np.ndarray:
+    """The name of each trajectory's receptor: the study's, or else its position."""
+    if "receptor" in paths.coords:
+        return along_trajectory(paths, "receptor")
+    lon, lat = start_positions(paths)
+    codes, distinct = pd.factorize(lon + 1j * lat, use_na_sentinel=False)
+    return np.array([position_label(point.real, point.imag) for point in distinct], dtype=object)[codes]
+
+
+def level_labels(paths: xr.Dataset) -> np.ndarray:
+    """Each trajectory's start level as it was asked for: "500 m", or "850 hPa"."""
+    frame = pd.DataFrame(index=range(paths.sizes["trajectory"]))
+    for name in ("start_height", "start_pressure"):
+        frame[name] = along_trajectory(paths, name) if name in paths.variables else np.nan
+    on_pressure = frame["start_pressure"].notna()
+    labels = np.full(len(frame), "unknown height", dtype=object)
+    for name, units, rows in (("start_pressure", "hPa", on_pressure), ("start_height", "m", ~on_pressure)):
+        for level in frame.loc[rows, name].dropna().unique():
+            labels[rows & (frame[name] == level)] = f"{level:.0f} {units}"
+    return labels
+
+
+def levels_upward(labels: Sequence[str] | np.ndarray) -> list[str]:
+    """The distinct start levels, from the ground up."""
+
+    def rank(label: str) -> tuple[str, float]:
+        number, units = label.split()
+        return units, {"m": 1, "hPa": -1}[units] * float(number) if units != "height" else 0
+
+    return sorted(set(labels), key=rank)
+
+
+def select(
+    paths: xr.Dataset,
+    *,
+    receptor: str | None = None,
+    model: str | None = None,
+    levels: Sequence[str] | None = None,
+    start: Any = None,
+    end: Any = None,
+    season: str | None = None,
+) -> xr.Dataset:
+    """The trajectories that pass the dashboards' filters. ``start`` and ``end`` are whole days, both included."""
+    times = pd.DatetimeIndex(along_trajectory(paths, "start_time"))
+    keep = np.ones(len(times), dtype=bool)
+    if receptor is not None:
+        keep &= _among("receptor", receptor_labels(paths), [receptor])
+    if model is not None:
+        keep &= _among("model", along_trajectory(paths, "model"), [model])
+    if levels is not None:
+        keep &= _among("start level", level_labels(paths), levels)
+    if start is not None:
+        keep &= times >= pd.Timestamp(start).normalize()
+    if end is not None:
+        keep &= times.normalize() <= pd.Timestamp(end)
+    if season is not None:
+        require_choice("season", season, SEASONS)
+        keep &= times.month.isin(SEASONS[season])
+    if not keep.any():
+        raise InputError(
+            f"No trajectory passes these filters. The trajectories run from {period(times)}: "
+            "widen the dates, or choose another season or start height."
+        )
+    return paths.isel(trajectory=np.flatnonzero(keep))
+
+
+def _among(what: str, labels: np.ndarray, wanted: Sequence[str]) -> np.ndarray:
+    known = set(pd.unique(labels))
+    for label in wanted:
+        if label not in known:
+            raise InputError(f"There is no {what} {label!r}. The trajectories have: {listing(labels)}.")
+    return pd.Series(labels, dtype=object).isin(wanted).to_numpy()
+
+
+def period(times: Any) -> str:
+    stamps = pd.DatetimeIndex(times)
+    return f"{stamps.min():%Y-%m-%d %H:%M} to {stamps.max():%Y-%m-%d %H:%M} UTC"

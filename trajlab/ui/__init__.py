@@ -1,0 +1,15 @@
+"""The widgets that the notebooks share: the only part of trajlab that knows about Jupyter and Voila."""
+
+from importlib import import_module
+from typing import Any
+
+# Loaded on first use, so that the command line can start a server without the plotting libraries.
+_HOMES = {"Page": "page", "Map": "items", "Chart": "items", "Table": "items", "DataPage": "data_page"}
+
+__all__ = ["Chart", "DataPage", "Map", "Page", "Table"]
+
+
+def __getattr__(name: str) -> Any:
+    if name in _HOMES:
+        return getattr(import_module(f"trajlab.ui.{_HOMES[name]}"), name)
+    raise AttributeError(f"module 'trajlab.ui' has no attribute {name!r}")

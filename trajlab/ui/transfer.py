@@ -1,0 +1,126 @@
+"""Files between the browser and Python."""
+
+import re
+import shutil
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import anywidget
+import traitlets
+
+from trajlab import limits
+from trajlab.errors import InputError
+from trajlab.ui.stack import STATIC, sentence
+
+
+@dataclass(frozen=True)
+class Offer:
+    """Something to download. For each format: its file name (None to copy it as text) and how to make it."""
+
+    title: str
+    formats: dict[str, tuple[str | None, Callable[[], bytes]]]
+
+
+def file_stem(text: str) -> str:
+    return re.sub(r"[\W_]+", "-", text).strip("-").lower()[:80] or "trajlab"
+
+
+class Downloads(anywidget.AnyWidget):
+    _esm = (STATIC / "downloads.js").read_text(encoding="utf-8")
+    offers: Any = traitlets.List().tag(sync=True)
+    unfolded = traitlets.Bool(False).tag(sync=True)
+
+    def __init__(self, **traits: Any) -> None:
+        super().__init__(**traits)
+        self._offers: list[Offer] = []
+        self.on_msg(self._answer)
+
+    def show(self, offers: list[Offer]) -> None:
+        self._offers = offers
+        self.offers = [[offer.title, list(offer.formats)] for offer in offers]
+
+    def _answer(self, _: Any, request: dict[str, Any], buffers: Any) -> None:
+        try:
+            name, make = self._offers[request["offer"]].formats[request["format"]]
+            self.send({"view": request["view"], "name": name}, [make()])
+        except Exception as error:
+            self.send({"view": request.get("view"), "error": sentence(error)})
+
+
+class Address(anywidget.AnyWidget):
+    """Keeps the picked study in the address of a Voila page, so that a reload or the next dashboard has it too."""
+
+    _esm = """export default { render({ model }) {
+      if (!document.body.dataset.voila) return;
+      const update = () => history.replaceState(null, "", `?study=${encodeURIComponent(model.get("study"))}`);
+      model.on("change:study", update);
+      if (model.get("study")) update();
+    } };"""
+    study = traitlets.Unicode().tag(sync=True)
+
+
+class Upload(anywidget.AnyWidget):
+    """Receives files into the folder that ``place`` gives, in place of those sent before."""
+
+    _esm = (STATIC / "upload.js").read_text(encoding="utf-8")
+    title = traitlets.Unicode().tag(sync=True)
+    hint = traitlets.Unicode().tag(sync=True)
+    status = traitlets.Unicode().tag(sync=True)
+
+    def __init__(self, place: Callable[[], Path], on_done: Callable[[], None], **traits: Any) -> None:
+        super().__init__(**traits)
+        self.files: list[Path] = []
+        self._place, self._on_done = place, on_done
+        self._arriving: dict[Any, Path] = {}
+        self._received = 0
+        self.on_msg(self._receive)
+
+    def _receive(self, _: Any, message: dict[str, Any], buffers: list[memoryview]) -> None:
+        try:
+            if message["step"] == "begin":
+                self._check(message["count"], message["bytes"])
+                self._arriving, self._received = {}, 0
+                shutil.rmtree(self._incoming(), ignore_errors=True)
+            elif message["step"] == "pieces":
+                self._store(message["names"], buffers)
+            else:
+                self._finish()
+            self.send({"ok": True})
+        except Exception as error:
+            self.status = sentence(error)
+            self.send({"ok": False})
+
+    def _incoming(self) -> Path:
+        return self._place().with_suffix(".incoming")
+
+    @staticmethod
+    def _check(count: int, size: int) -> None:
+        if count > limits.FILE_COUNT:
+            raise InputError(f"{count:,} files is over the limit of {limits.FILE_COUNT:,}.")
+        if size > limits.UPLOAD_BYTES:
+            raise InputError(
+                f"{size / limits.MEGABYTE:,.0f} MB is over the upload limit of {limits.UPLOAD_BYTES / limits.MEGABYTE:,.0f} MB. "
+                "Send a zip, or name the files in a study file."
+            )
+
+    def _store(self, names: list[list[Any]], buffers: list[memoryview]) -> None:
+        folder = self._incoming()
+        folder.mkdir(parents=True, exist_ok=True)
+        for (number, name), piece in zip(names, buffers, strict=True):
+            self._received += piece.nbytes
+            self._check(len(self._arriving) + 1, self._received)
+            if number not in self._arriving:
+                # The browser's name for a file is never trusted as a path.
+                safe = re.sub(r'[\x00-\x1f<>:"|?*\[\]]', "_", re.split(r"[/\\]", str(name))[-1]).lstrip(".~ ")[-100:] or "file"
+                self._arriving[number] = folder / (f"{len(self._arriving)}-{safe}" if (folder / safe).exists() else safe)
+            with self._arriving[number].open("ab") as file:
+                file.write(piece)
+
+    def _finish(self) -> None:
+        shutil.rmtree(self._place(), ignore_errors=True)
+        self._incoming().rename(self._place())
+        self.files = sorted(self._place() / path.name for path in self._arriving.values())
+        self.status = self.files[0].name if len(self.files) == 1 else f"{len(self.files):,} files"
+        self._on_done()
