@@ -153,7 +153,7 @@ def _framed(
 ) -> hv.Overlay:
     """Data layers with land under them, and borders, sources and receptors over them."""
     lines = hv.Path([borders(extent)], ["lon", "lat"], group="Borders")
-    lines.opts(color=colours.BORDER, line_width=0.6, line_alpha=0.75, hooks=[_name_layer("borders")], show_legend=False)
+    lines.opts(color=colours.BORDER, line_width=0.6, line_alpha=0.9, hooks=[_name_layer("borders")], show_legend=False)
     layers = [*layers, lines] if borders_on_top else [lines, *layers]
     if sources is not None:
         layers.append(_sources(sources, extent))
@@ -165,6 +165,9 @@ def _framed(
         figure = plot.state
         land = figure.select_one({"name": "borders"}).data_source
         figure.patches("xs", "ys", source=land, color=colours.LAND, line_color=None, level="image")
+        if borders_on_top:  # a pale edge keeps them in sight over dark cells
+            halo = figure.multi_line("xs", "ys", source=land, color="white", line_width=1.7, line_alpha=0.3)
+            figure.renderers = [figure.renderers[0], halo, *figure.renderers[1:-1]]
         figure.x_range.update(start=extent.west, end=extent.east, reset_start=extent.west, reset_end=extent.east)
         figure.y_range.update(start=extent.south, end=extent.north, reset_start=extent.south, reset_end=extent.north)
         figure.aspect_scale = extent.squeeze

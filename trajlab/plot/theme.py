@@ -14,9 +14,15 @@ def load_backend() -> None:
     """Make plots able to show themselves, with every script from the installed packages and none from the web."""
     import geoviews as gv
 
-    if "bokeh" in hv.Store.renderers and gv.Image in hv.Store.registry["bokeh"]:
-        return
-    gv.extension("bokeh", inline=True, logo=False)
+    if "bokeh" not in hv.Store.renderers or gv.Image not in hv.Store.registry["bokeh"]:
+        gv.extension("bokeh", inline=True, logo=False)
+
+
+def register_backend() -> None:
+    """Make plots able to be rendered, and no more."""
+    import geoviews.plotting.bokeh  # noqa: F401
+
+    hv.Store.set_current_backend("bokeh")
 
 
 def plain_text(text: object) -> str:

@@ -10,7 +10,7 @@ import xarray as xr
 INK = "#1f2933"
 MUTED = "#66737f"
 LAND = "#eceae5"
-BORDER = "#59636e"
+BORDER = "#47515c"
 SOURCE = "#00c2d1"
 POLLUTED, CLEAN = "#d55e00", "#7ba7c7"
 # Okabe and Ito's colours.

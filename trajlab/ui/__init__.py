@@ -11,5 +11,6 @@ __all__ = ["Chart", "DataPage", "Map", "Page", "Table"]
 
 def __getattr__(name: str) -> Any:
     if name in _HOMES:
+        import_module("trajlab.ui.stack").before_imports()
         return getattr(import_module(f"trajlab.ui.{_HOMES[name]}"), name)
     raise AttributeError(f"module 'trajlab.ui' has no attribute {name!r}")

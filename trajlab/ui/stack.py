@@ -12,16 +12,32 @@ from trajlab.errors import InputError
 STATIC = Path(__file__).parent / "static"
 
 
+def before_imports() -> None:
+    """Under Voila nobody reads the docstrings that param spends seconds writing for the plotting classes."""
+    if is_voila():
+        import param
+
+        param.parameterized.docstring_describe_params = param.parameterized.docstring_signature = False
+
+
 @cache
 def load() -> None:
     import panel as pn
-    from IPython.display import HTML, display
+    from IPython.display import HTML, Javascript, display
 
-    from trajlab.plot.theme import load_backend
+    from trajlab.plot.theme import load_backend, register_backend
 
     # Panel links its style sheets from a CDN even when told to inline.
     pn.io.resources.patch_stylesheet = pn.reactive.patch_stylesheet = _embed_stylesheet
-    load_backend()
+    if is_voila():
+        # A dashboard needs BokehJS alone; the notebook extensions would add seconds and five megabytes.
+        from bokeh.resources import Resources
+
+        register_backend()
+        script = Resources("inline", components=["bokeh"]).js_raw[0]
+        display(Javascript(f"(function () {{ {script}\n }}).call(window); Bokeh.set_log_level('warn');"))
+    else:
+        load_backend()
     # With Panel's default comms a Voila page draws once and never updates.
     pn.config.comms = "ipywidgets"
     display(HTML(f"<style>{(STATIC / 'page.css').read_text(encoding='utf-8')}</style>"))
