@@ -35,9 +35,7 @@ def countries() -> Countries:
         for record in records
     ]
     numbers = {
-        label.casefold(): number
-        for number, record in enumerate(records)
-        for label in (record["name"], *record["also"])
+        label.casefold(): number for number, record in enumerate(records) for label in (record["name"], *record["also"])
     }
     return Countries([record["name"] for record in records], np.array(shapes, dtype=object), numbers)
 

@@ -31,7 +31,9 @@ def _parser() -> argparse.ArgumentParser:
     dashboard = commands.add_parser("dashboard", help="open the dashboards")
     dashboard.add_argument("study", nargs="?", help=study_help)
     dashboard.add_argument("--ip", default="127.0.0.1", help="the address to listen on (default: %(default)s)")
-    dashboard.add_argument("--shared", action="store_true", help="keep visitors' studies apart (implied by a public --ip)")
+    dashboard.add_argument(
+        "--shared", action="store_true", help="keep visitors' studies apart (implied by a public --ip)"
+    )
     lab = commands.add_parser("lab", help="copy the notebooks to a working folder and open JupyterLab")
     lab.add_argument("folder", nargs="?", default="trajlab-notebooks", type=Path, help="default: %(default)s")
     lab.add_argument("--copy-only", action="store_true", help="do not start JupyterLab")
@@ -45,7 +47,9 @@ def _parser() -> argparse.ArgumentParser:
     run = commands.add_parser("run", help="write a study's results and an HTML report")
     run.add_argument("study", help=study_help)
     run.add_argument("-o", "--output", type=Path, help="the folder to write to (default: STUDY-results)")
-    run.add_argument("--formats", default=DEFAULT_FORMATS, help="of nc,csv,tif,geojson,gpkg,png,svg,pdf (default: %(default)s)")
+    run.add_argument(
+        "--formats", default=DEFAULT_FORMATS, help="of nc,csv,tif,geojson,gpkg,png,svg,pdf (default: %(default)s)"
+    )
     return parser
 
 
@@ -74,7 +78,9 @@ def _dashboard(options: argparse.Namespace) -> int:
 
 def _lab(options: argparse.Namespace) -> int:
     copied, kept = launch.copy_notebooks(options.folder)
-    print(f"{options.folder}: copied {len(copied)} notebooks, and left {len(kept)} that were already there as they are.")
+    print(
+        f"{options.folder}: copied {len(copied)} notebooks, and left {len(kept)} that were already there as they are."
+    )
     return 0 if options.copy_only else launch.lab(options.folder, options.port, not options.no_browser)
 
 
@@ -89,7 +95,9 @@ def _opened(source: str, measurements: str | None = None, *, data_too: bool = Fa
                 raise InputError("A study names its own measurements, so give no second file.")
             return open_study(source, progress=progress)
         content = {"name": source, "trajectories": {"source": source}}
-        return from_content(content | ({"measurements": {"source": measurements}} if measurements else {}), source, progress)
+        return from_content(
+            content | ({"measurements": {"source": measurements}} if measurements else {}), source, progress
+        )
 
 
 def _print_summary(study: Study) -> None:
@@ -112,7 +120,9 @@ def _check(options: argparse.Namespace) -> int:
 def _run(options: argparse.Namespace) -> int:
     wanted = [f".{name.strip().lstrip('.')}" for name in options.formats.split(",")]
     if unknown := set(wanted) - {".nc", ".csv", ".tif", ".geojson", ".gpkg", ".png", ".svg", ".pdf"}:
-        raise InputError(f"--formats has {', '.join(sorted(unknown))}, which trajlab does not write. See trajlab run --help.")
+        raise InputError(
+            f"--formats has {', '.join(sorted(unknown))}, which trajlab does not write. See trajlab run --help."
+        )
     study = _opened(options.study)
     _print_summary(study)
     calls = plan.plan(study, study.zones, study.settings)
@@ -120,7 +130,12 @@ def _run(options: argparse.Namespace) -> int:
         results = plan.run(study, calls, lambda _: bar.update())
 
     folder = options.output or Path(options.study).with_name(f"{Path(options.study).stem}-results")
-    files = [(name, suffix) for name, result in results.items() for suffix in formats_for(result) if suffix in (*wanted, ".png")]
+    files = [
+        (name, suffix)
+        for name, result in results.items()
+        for suffix in formats_for(result)
+        if suffix in (*wanted, ".png")
+    ]
     refuse_to_overwrite(study, [folder / "report.html", *(folder / f"{name}{suffix}" for name, suffix in files)])
     pictures = {}
     for name, suffix in tqdm(files, desc="Writing", unit=" files"):
@@ -128,7 +143,9 @@ def _run(options: argparse.Namespace) -> int:
         if suffix == ".png":
             pictures[name] = written.read_bytes()
     with replacing(folder / "report.html") as draft:
-        draft.write_text(report(study, results, pictures, plan.as_python(Path(study.location).name, calls)), encoding="utf-8")
+        draft.write_text(
+            report(study, results, pictures, plan.as_python(Path(study.location).name, calls)), encoding="utf-8"
+        )
     for name, result in results.items():
         for note in notes_in(result.attrs):
             print(f"{name}: {note}")

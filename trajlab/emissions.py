@@ -180,7 +180,9 @@ def _region_totals(boxes: np.ndarray, mass: np.ndarray, regions: Regions) -> np.
     source = np.concatenate([np.arange(len(mass)), straddling])
     west, east = np.append(west, west[straddling] - 360), np.append(east, east[straddling] - 360)
     cells = _equal_area(shapely.box(west, boxes[source, 2], east, boxes[source, 3]))
-    return _shared_area(_equal_area(shapely.segmentize(regions._shapes, 0.5)), cells, mass[source] / shapely.area(cells))
+    return _shared_area(
+        _equal_area(shapely.segmentize(regions._shapes, 0.5)), cells, mass[source] / shapely.area(cells)
+    )
 
 
 def _shared_area(shapes: np.ndarray, cells: np.ndarray, density: np.ndarray) -> np.ndarray:

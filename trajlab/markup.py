@@ -26,7 +26,11 @@ def table(frame: pd.DataFrame, title: str = "", most: int = 200) -> str:
     kinds = [' class="tl-number"' if dtype.kind in "fiu" else "" for dtype in shown.dtypes]
 
     def row(tag: str, values: Iterable[Any]) -> str:
-        return "<tr>" + "".join(f"<{tag}{kind}>{cell(one)}</{tag}>" for kind, one in zip(kinds, values, strict=True)) + "</tr>"
+        return (
+            "<tr>"
+            + "".join(f"<{tag}{kind}>{cell(one)}</{tag}>" for kind, one in zip(kinds, values, strict=True))
+            + "</tr>"
+        )
 
     body = "".join(row("td", values) for values in shown.head(most).itertuples(index=False))
     more = f'<p class="tl-hint">The first {most} of {len(shown):,} rows.</p>' if len(shown) > most else ""
@@ -35,7 +39,11 @@ def table(frame: pd.DataFrame, title: str = "", most: int = 200) -> str:
 
 
 def facts(rows: Iterable[tuple[str, Any]]) -> str:
-    return '<dl class="tl-facts">' + "".join(f"<dt>{escape(name)}</dt><dd>{cell(text)}</dd>" for name, text in rows) + "</dl>"
+    return (
+        '<dl class="tl-facts">'
+        + "".join(f"<dt>{escape(name)}</dt><dd>{cell(text)}</dd>" for name, text in rows)
+        + "</dl>"
+    )
 
 
 def paragraph(text: str, kind: str = "tl-text") -> str:
@@ -47,4 +55,6 @@ def notes(lines: list[str], heading: str = "on the data", is_open: bool = False)
         return ""
     items = "".join(f"<li>{escape(line)}</li>" for line in lines)
     summary = f"{len(lines)} note{'s' if len(lines) > 1 else ''} {heading}"
-    return f'<details class="tl-notes"{" open" if is_open else ""}><summary>{summary}</summary><ul>{items}</ul></details>'
+    return (
+        f'<details class="tl-notes"{" open" if is_open else ""}><summary>{summary}</summary><ul>{items}</ul></details>'
+    )

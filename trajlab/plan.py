@@ -106,12 +106,17 @@ def _comparison(chosen: Mapping[str, Any], picked: Callable[..., dict[str, Any]]
     if chosen["first"] is None or chosen["second"] is None:
         raise InputError("The comparison needs the settings first and second: two models, start levels or seasons.")
     calls = [
-        Call(side, "tl.select", (Name("study.paths"),), {**picked(FILTERS), varied: [one] if varied == "levels" else one})
+        Call(
+            side, "tl.select", (Name("study.paths"),), {**picked(FILTERS), varied: [one] if varied == "levels" else one}
+        )
         for side, one in (("a", chosen["first"]), ("b", chosen["second"]))
     ]
     both = (Name("a"), Name("b"))
     if varied != "season":
-        calls += [Call("a, b", "tl.pair_trajectories", both), Call("deviation", "tl.transport_deviation", both, is_result=True)]
+        calls += [
+            Call("a, b", "tl.pair_trajectories", both),
+            Call("deviation", "tl.transport_deviation", both, is_result=True),
+        ]
     calls += [Call(f"fp_{side}", "tl.footprint", (Name(side), area), picked(FOOTPRINT_OPTIONS)) for side in "ab"]
     for method in ["residence_time", "pscf"] if chosen["species"] else ["residence_time"]:
         arguments, options = METHODS[method]

@@ -52,7 +52,11 @@ def _section(name: str, result: xr.Dataset, picture: bytes | None) -> str:
         table = markup.table(rows.nlargest(12, str(main.name)).iloc[:, :5], f"Highest {label_of(main)}")
     else:
         table = markup.table(rows, most=20)
-    image = f'<img alt="Map of {escape(title)}" src="data:image/png;base64,{base64.b64encode(picture).decode()}">' if picture else ""
+    image = (
+        f'<img alt="Map of {escape(title)}" src="data:image/png;base64,{base64.b64encode(picture).decode()}">'
+        if picture
+        else ""
+    )
     settings = [
         (str(key), ", ".join(map(str, np.atleast_1d(value)))) for key, value in result.attrs.items() if key != "notes"
     ]

@@ -94,9 +94,7 @@ def match(samples: Samples, start_times: np.ndarray, notes: Notes) -> np.ndarray
     found = samples.holding(start_times)
     matched = int((found >= 0).sum())
     if matched < len(found):
-        ranges = (
-            f"Trajectories: {period(start_times)}. Valid samples: {period([samples.start[0], samples.end.max()])}"
-        )
+        ranges = f"Trajectories: {period(start_times)}. Valid samples: {period([samples.start[0], samples.end.max()])}"
         if matched == 0:
             raise InputError(
                 f"None of the {len(found):,} trajectories arrives during a valid sample of {samples.species}. "

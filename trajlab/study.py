@@ -93,7 +93,9 @@ class Study:
         return self.emissions
 
     def species(self, receptor: str | None) -> list[str]:
-        return list(dict.fromkeys(name for table in self._tables(receptor) for name in table if table[name].notna().any()))
+        return list(
+            dict.fromkeys(name for table in self._tables(receptor) for name in table if table[name].notna().any())
+        )
 
     def _tables(self, receptor: str | None) -> list[pd.DataFrame]:
         return [one.table for one in self.measurements if receptor is None or one.receptor in (receptor, None)]
@@ -101,7 +103,9 @@ class Study:
     def samples(self, species: str | None = None, receptor: str | None = None) -> pd.Series:
         """One species at one receptor. Either may be left out where there is only one."""
         if receptor is None and len({one.receptor for one in self.measurements}) > 1:
-            raise InputError(f"{self.name} has measurements at several receptors. Name one of: {listing(self.receptors)}.")
+            raise InputError(
+                f"{self.name} has measurements at several receptors. Name one of: {listing(self.receptors)}."
+            )
         available = self.species(receptor)
         if not available:
             raise InputError(f"{self.name} has no measurements{f' at {receptor}' if self.measurements else ''}.")
@@ -156,7 +160,10 @@ class Study:
         extras = [name.replace("_", " ") for name in ("height", "rain", "mixing_depth") if has_variable(paths, name)]
         files = len(set(paths["file"].values))
         rows = [
-            ("Trajectories", f"{count:,}, {direction}, up to {np.abs(paths['age'].values).max():g} h, from {files:,} file(s)"),
+            (
+                "Trajectories",
+                f"{count:,}, {direction}, up to {np.abs(paths['age'].values).max():g} h, from {files:,} file(s)",
+            ),
             ("Period", period(paths["start_time"].values)),
             ("Receptors", listing(self.receptors, 30)),
             ("Start levels", listing(levels_upward(level_labels(paths)))),

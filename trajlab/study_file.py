@@ -82,7 +82,9 @@ def read_content(path: Path) -> dict[str, Any]:
         try:
             content = tomllib.loads(decode(file, Notes()))
         except tomllib.TOMLDecodeError as error:
-            raise file.error(f"this is not valid TOML: {error}. Write paths with / or within 'single quotes'.") from error
+            raise file.error(
+                f"this is not valid TOML: {error}. Write paths with / or within 'single quotes'."
+            ) from error
         _check(content)
     content.setdefault("name", TITLES.get(content.get("example", ""), path.stem))
     return with_sources(content, lambda name: str(path.parent.absolute() / Path(name).expanduser()))
@@ -128,7 +130,9 @@ def _check(content: dict[str, Any]) -> None:
         raise InputError("it must have either a [trajectories] table with a source, or an example.")
     for key, reader in READERS.items():
         options = [name for name in inspect.signature(reader).parameters if name != "progress"]
-        types = {name: OPTION_TYPES.get(name, str) for name in options + (["receptor"] if key == "measurements" else [])}
+        types = {
+            name: OPTION_TYPES.get(name, str) for name in options + (["receptor"] if key == "measurements" else [])
+        }
         for table in _as_list(content.get(key)):
             _check_keys(f"[{key}]", table, types)
             if not table.get("source") or not all(isinstance(name, str) for name in _as_list(table["source"])):
@@ -183,7 +187,9 @@ def from_content(content: Mapping[str, Any], location: str, progress: Callable[[
     for table in _as_list(content.get("measurements")):
         receptor = table.get("receptor")
         if receptor is not None and receptor not in set(paths["receptor"].values):
-            raise InputError(f"[measurements] names the receptor {receptor!r}, but there are: {listing(paths['receptor'].values)}.")
+            raise InputError(
+                f"[measurements] names the receptor {receptor!r}, but there are: {listing(paths['receptor'].values)}."
+            )
         options = {key: value for key, value in table.items() if key != "receptor"}
         measurements.append(Measurements(read_samples(**options), receptor))
     return replace(

@@ -43,9 +43,13 @@ def london() -> Study:
     target = cache_folder() / "london-2011.RData"
     pooch.get_logger().setLevel("WARNING")
     try:
-        pooch.retrieve(url, f"sha256:{LONDON_SHA256}", target.name, target.parent, downloader=pooch.HTTPDownloader(timeout=20))
+        pooch.retrieve(
+            url, f"sha256:{LONDON_SHA256}", target.name, target.parent, downloader=pooch.HTTPDownloader(timeout=20)
+        )
     except ValueError as error:
-        raise InputError(f"The London data from {url} fail their checksum, so they were not kept. Try again.") from error
+        raise InputError(
+            f"The London data from {url} fail their checksum, so they were not kept. Try again."
+        ) from error
     except OSError as error:
         place = "trajlab's cache folder" if os.environ.get("TRAJLAB_SHARED") else target.parent
         raise InputError(

@@ -61,7 +61,9 @@ def true_sources(years: tuple[int, ...]) -> pd.DataFrame:
 def emission_field(sources: pd.DataFrame, year: int, width: float = SOURCE_WIDTH_DEGREES) -> np.ndarray:
     """kt/yr in each cell of the emission grid."""
     centres = EMISSION_GRID._coords()
-    east = (centres["lon"].values - sources["lon"].to_numpy()[:, None]) * np.cos(np.radians(sources[["lat"]].to_numpy()))
+    east = (centres["lon"].values - sources["lon"].to_numpy()[:, None]) * np.cos(
+        np.radians(sources[["lat"]].to_numpy())
+    )
     north = centres["lat"].values - sources["lat"].to_numpy()[:, None]
     bells = np.exp(-(north[:, :, None] ** 2 + east[:, None, :] ** 2) / (2 * width**2))
     bells[bells < 0.02] = 0
@@ -95,6 +97,8 @@ def measurements(paths: xr.Dataset, sources: pd.DataFrame, seed: int) -> pd.Data
         noisy = daily * random.lognormal(0, NOISE, len(daily))
         columns[species] = noisy.round(2).mask(random.random(len(daily)) < MISSING_SHARE)
     table = pd.DataFrame(columns)
-    table.index = pd.IntervalIndex.from_arrays(table.index, table.index + pd.Timedelta(days=1), closed="left", name="time")
+    table.index = pd.IntervalIndex.from_arrays(
+        table.index, table.index + pd.Timedelta(days=1), closed="left", name="time"
+    )
     table.attrs = {"units": dict.fromkeys(SPECIES, "µg/m³")}
     return table

@@ -45,7 +45,9 @@ def teaching() -> Study:
 
 def _starts() -> pd.DataFrame:
     days = [day for year in YEARS for day in pd.date_range(f"{year}-01-01 12:00", f"{year}-12-31 12:00")]
-    starts = pd.MultiIndex.from_product([days, RECEPTORS, HEIGHTS], names=["time", "receptor", "height"]).to_frame(False)
+    starts = pd.MultiIndex.from_product([days, RECEPTORS, HEIGHTS], names=["time", "receptor", "height"]).to_frame(
+        False
+    )
     lon, lat = np.array([RECEPTORS[name] for name in starts["receptor"]]).T
     return starts.assign(lon=lon, lat=lat)
 
@@ -86,7 +88,9 @@ def _advect(starts: pd.DataFrame, model: int) -> np.ndarray:
         values[:, :, hour] = np.reshape([lon, lat, height, pressure, now.rain.round(1), now.mixing_depth], (6, -1))
         degrees = 3.6 * flow.friction(height) / KM_PER_DEGREE
         u, v = now.eddy_u + flow.shear(height) * now.westerly, now.eddy_v
-        rate = np.stack([u * degrees / np.cos(np.radians(lat)), v * degrees, 3600 * now.ascent * np.sin(np.pi * height / 7000)])
+        rate = np.stack(
+            [u * degrees / np.cos(np.radians(lat)), v * degrees, 3600 * now.ascent * np.sin(np.pi * height / 7000)]
+        )
         place = place - (rate if previous is None else 1.5 * rate - 0.5 * previous)
         place[1:] = np.clip(place[1], -85, 85), np.maximum(place[2], 10)
         previous = rate

@@ -38,7 +38,9 @@ def read(file: File, text: str, notes: Notes) -> pd.DataFrame:
         raise file.error("this NASA Ames file does not follow EBAS: the second column must be the end time.", 13)
     tags = {key.strip(): rest.strip() for key, _, rest in (line.partition(":") for line in lines[12:header_length])}
 
-    numbered = [(number, line.split()) for number, line in enumerate(lines, 1) if number > header_length and line.strip()]
+    numbered = [
+        (number, line.split()) for number, line in enumerate(lines, 1) if number > header_length and line.strip()
+    ]
     for number, row in numbered:
         if len(row) != count + 1 or not all(re.fullmatch(r"[-+]?[\d.]+(?:[eE][-+]?\d+)?", cell) for cell in row):
             raise file.error(f"expected {count + 1} numbers. The file may be cut short.", number)
@@ -63,7 +65,10 @@ def read(file: File, text: str, notes: Notes) -> pd.DataFrame:
         rows = {"start": start, "end": end, "site": site, "species": name, "units": units, "value": values}
         pieces.append(pd.DataFrame(rows)[end > start])
     if (end <= start).any():
-        notes.add("Skipped samples of no length", *(f"{file.name} line {numbered[n][0]}" for n in np.flatnonzero(end <= start)))
+        notes.add(
+            "Skipped samples of no length",
+            *(f"{file.name} line {numbered[n][0]}" for n in np.flatnonzero(end <= start)),
+        )
     return pd.concat(pieces)
 
 

@@ -40,7 +40,9 @@ class Runs:
             raise file.error("there are no endpoints with a position.")
         if (wrong := (np.abs(lat) > 90) | (np.abs(lon) > 720)).any():
             where = wrong.argmax()
-            raise file.error(f"latitude {lat[where]:g}, longitude {lon[where]:g} is not on Earth. Are the columns swapped?")
+            raise file.error(
+                f"latitude {lat[where]:g}, longitude {lon[where]:g} is not on Earth. Are the columns swapped?"
+            )
         if np.isnat(self.start_time).any() or not (np.abs(self.age) < 1e5).all():
             raise file.error("a start time or an age is missing, or is not a time that exists.")
         return self
@@ -49,7 +51,9 @@ class Runs:
 def height_from_pressure(pressure: np.ndarray, surface_pressure: np.ndarray) -> np.ndarray:
     """The hypsometric equation, with the standard atmosphere's temperature at the middle of the layer."""
     with np.errstate(invalid="ignore", divide="ignore"):
-        temperature = 288.15 * (np.sqrt(pressure * surface_pressure) / 1013.25) ** (GAS_CONSTANT_OVER_GRAVITY * LAPSE_RATE)
+        temperature = 288.15 * (np.sqrt(pressure * surface_pressure) / 1013.25) ** (
+            GAS_CONSTANT_OVER_GRAVITY * LAPSE_RATE
+        )
         return np.maximum(0, GAS_CONSTANT_OVER_GRAVITY * temperature * np.log(surface_pressure / pressure))
 
 
@@ -117,7 +121,9 @@ def assemble(all_runs: list[Runs], notes: Notes) -> xr.Dataset:
     slot = row * shape[1] + np.argsort(order)[codes]
 
     grids = {}
-    for name in dict.fromkeys(["lon", "lat", "height", "pressure", *(name for runs in all_runs for name in runs.values)]):
+    for name in dict.fromkeys(
+        ["lon", "lat", "height", "pressure", *(name for runs in all_runs for name in runs.values)]
+    ):
         grids[name] = np.full(shape, np.nan)
         parts = [runs.values[name] if name in runs.values else np.full(len(runs.age), np.nan) for runs in all_runs]
         grids[name].ravel()[slot] = np.concatenate(parts)
@@ -177,7 +183,9 @@ def _copy_attributes(paths: xr.Dataset, all_runs: list[Runs]) -> None:
 
 def _repeats(paths: xr.Dataset, present: np.ndarray, own_file: np.ndarray, notes: Notes) -> np.ndarray:
     """Runs that start as another does and follow its path wherever both have one. The longest copy stays."""
-    starts = pd.DataFrame({name: paths[name].values for name in ("start_time", "start_lon", "start_lat", "start_height")})
+    starts = pd.DataFrame(
+        {name: paths[name].values for name in ("start_time", "start_lon", "start_lat", "start_height")}
+    )
     repeated = np.zeros(len(starts), dtype=bool)
     suspects = starts[starts.duplicated(keep=False) & present.any(axis=1)]
     tracks = [paths[name].values for name in ("lon", "lat", "height", "pressure")]
@@ -191,7 +199,9 @@ def _repeats(paths: xr.Dataset, present: np.ndarray, own_file: np.ndarray, notes
                 alike &= ~(np.abs(track[others] - track[row]) > 1e-6).any(axis=1)
             if alike.any():
                 repeated[row] = True
-                notes.add("Runs that were present twice count once", f"{files[row]} (as in {files[others[alike.argmax()]]})")
+                notes.add(
+                    "Runs that were present twice count once", f"{files[row]} (as in {files[others[alike.argmax()]]})"
+                )
                 continue
             if any(models[other] == models[row] and files[other] != files[row] for other in kept):
                 notes.add("Kept runs that start as another does but take a different path", files[row])

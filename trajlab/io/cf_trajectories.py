@@ -23,8 +23,17 @@ STANDARD_NAMES = {
     "rain": "lwe_precipitation_rate",
     "temperature": "air_temperature",
 }
-OTHER_NAMES = {"longitude": "lon", "latitude": "lat", "precipitation_flux": "rain", "rainfall_rate": "rain", "alt": "altitude"}
-LENGTH, PRESSURE = {"m": 1, "meter": 1, "meters": 1, "metres": 1, "km": 1000}, {"pa": 0.01, "hpa": 1, "mbar": 1, "mb": 1, "kpa": 10}
+OTHER_NAMES = {
+    "longitude": "lon",
+    "latitude": "lat",
+    "precipitation_flux": "rain",
+    "rainfall_rate": "rain",
+    "alt": "altitude",
+}
+LENGTH, PRESSURE = (
+    {"m": 1, "meter": 1, "meters": 1, "metres": 1, "km": 1000},
+    {"pa": 0.01, "hpa": 1, "mbar": 1, "mb": 1, "kpa": 10},
+)
 RAIN = {"mm/h": 1, "mmh-1": 1, "mm/hr": 1, "mmhr-1": 1, "ms-1": 3.6e6, "m/s": 3.6e6, "kgm-2s-1": 3600, "mms-1": 3600}
 UNIT_FACTORS: dict[str, dict] = {
     **dict.fromkeys(("height", "altitude", "terrain", "mixing_depth"), LENGTH),
@@ -38,13 +47,22 @@ def to_cf(paths: xr.Dataset) -> xr.Dataset:
     paths = as_trajectories(paths).copy()
     offsets = np.round(paths["age"].values * 3600).astype("int64") * times.SECOND
     paths.coords["time"] = (("trajectory", "age"), along_trajectory(paths, "start_time")[:, None] + offsets)
-    paths.coords["trajectory_id"] = ("trajectory", np.arange(paths.sizes["trajectory"], dtype="int32"), {"cf_role": "trajectory_id"})
+    paths.coords["trajectory_id"] = (
+        "trajectory",
+        np.arange(paths.sizes["trajectory"], dtype="int32"),
+        {"cf_role": "trajectory_id"},
+    )
     for name, standard in {**STANDARD_NAMES, "time": "time"}.items():
         if name in paths.variables:
             paths[name].attrs = {**paths[name].attrs, "standard_name": standard}
     for name in ("time", "start_time"):
         paths[name].encoding = {"units": "seconds since 1970-01-01", "dtype": "float64"}
-    paths.attrs = {**paths.attrs, "Conventions": "CF-1.11", "featureType": "trajectory", "trajlab_format": netcdf.FORMAT_VERSION}
+    paths.attrs = {
+        **paths.attrs,
+        "Conventions": "CF-1.11",
+        "featureType": "trajectory",
+        "trajlab_format": netcdf.FORMAT_VERSION,
+    }
     return paths.set_coords([name for name in ("lon", "lat", "height") if name in paths])
 
 
@@ -67,8 +85,14 @@ def from_own(data: xr.Dataset) -> xr.Dataset:
 def runs_of(paths: xr.Dataset, name: str) -> Runs:
     """A Dataset as flat endpoints, to join it with other files."""
     row, column = np.nonzero(np.isfinite(paths["lon"].values))
-    values = {str(key): one.values[row, column] for key, one in paths.data_vars.items() if one.dims == ("trajectory", "age")}
-    labels = {str(key): one.values for key, one in paths.coords.items() if one.dims == ("trajectory",) and one.dtype.kind != "M"}
+    values = {
+        str(key): one.values[row, column] for key, one in paths.data_vars.items() if one.dims == ("trajectory", "age")
+    }
+    labels = {
+        str(key): one.values
+        for key, one in paths.coords.items()
+        if one.dims == ("trajectory",) and one.dtype.kind != "M"
+    }
     labels.pop("trajectory", None)
     return Runs(
         name,
@@ -86,14 +110,20 @@ def read(file: File, data: xr.Dataset, notes: Notes, *, direction: str | None) -
     roles = _roles(data)
     clock_name = next((str(name) for name, one in data.variables.items() if _is_time(name, one, data, roles)), None)
     if clock_name is None or not {"lon", "lat"} <= set(roles):
-        raise file.error("this NetCDF file holds no trajectories: CF ones have longitude, latitude and time along each.")
+        raise file.error(
+            "this NetCDF file holds no trajectories: CF ones have longitude, latitude and time along each."
+        )
     lon = data.variables[roles["lon"]]
     decoded = xr.decode_cf(xr.Dataset({"clock": data.variables[clock_name].to_base_variable()}))["clock"].variable
     if decoded.dtype.kind != "M":
         raise file.error("its times use a model calendar, which cannot be matched to measurements.")
     if lon.ndim == 2:
         lon = lon.transpose(_instance_dimension(data, lon, decoded), ...)
-    if lon.ndim > 2 or data.variables[roles["lat"]].size != lon.size or set(data.variables[roles["lat"]].dims) != set(lon.dims):
+    if (
+        lon.ndim > 2
+        or data.variables[roles["lat"]].size != lon.size
+        or set(data.variables[roles["lat"]].dims) != set(lon.dims)
+    ):
         raise file.error("this NetCDF file holds a grid, not trajectories.")
     trajectory = _trajectory_numbers(file, data, lon)
 
@@ -114,7 +144,15 @@ def read(file: File, data: xr.Dataset, notes: Notes, *, direction: str | None) -
     values = {name: column[keep] for name, column in values.items()}
     start = _starts(file, data, trajectory, clock, values, direction, notes)
     age = (clock - start[trajectory]) / times.SECOND / 3600
-    runs = Runs(file.name, start, trajectory, age, values, {"model": str(data.attrs.get("source", "NetCDF"))}, variable_attrs=attrs)
+    runs = Runs(
+        file.name,
+        start,
+        trajectory,
+        age,
+        values,
+        {"model": str(data.attrs.get("source", "NetCDF"))},
+        variable_attrs=attrs,
+    )
     if "height" not in values and {"altitude", "terrain"} <= set(values):
         values["height"] = np.maximum(0, values["altitude"] - values["terrain"])
     elif "height" not in values and "pressure" in values:
@@ -141,7 +179,9 @@ def _is_time(name: object, variable: xr.Variable, data: xr.Dataset, roles: dict[
     if "lon" not in roles or " since " not in str(variable.attrs.get("units", "")):
         return False
     along = set(data.variables[roles["lon"]].dims)
-    return bool(variable.dims) and (set(variable.dims) == along or (set(variable.dims) < along and str(name).lower() == "time"))
+    return bool(variable.dims) and (
+        set(variable.dims) == along or (set(variable.dims) < along and str(name).lower() == "time")
+    )
 
 
 def _instance_dimension(data: xr.Dataset, lon: xr.Variable, clock: xr.Variable) -> object:
@@ -170,12 +210,20 @@ def _factor(file: File, role: str, variable: xr.Variable) -> float:
     if role not in UNIT_FACTORS or not units:
         return 1.0
     if units not in UNIT_FACTORS[role]:
-        raise file.error(f"its {role} is in {variable.attrs['units']!r}; trajlab knows {', '.join(UNIT_FACTORS[role])}.")
+        raise file.error(
+            f"its {role} is in {variable.attrs['units']!r}; trajlab knows {', '.join(UNIT_FACTORS[role])}."
+        )
     return UNIT_FACTORS[role][units]
 
 
 def _starts(
-    file: File, data: xr.Dataset, trajectory: np.ndarray, clock: np.ndarray, values: dict[str, np.ndarray], direction: str | None, notes: Notes
+    file: File,
+    data: xr.Dataset,
+    trajectory: np.ndarray,
+    clock: np.ndarray,
+    values: dict[str, np.ndarray],
+    direction: str | None,
+    notes: Notes,
 ) -> np.ndarray:
     """CF has times increase along a trajectory, so a back run can be stored with its start last."""
     points = pd.DataFrame({"clock": clock, "place": np.round(values["lon"], 3) + 1j * np.round(values["lat"], 3)})

@@ -34,7 +34,10 @@ def read(table: Table, notes: Notes, decimal: str | None) -> tuple[pd.DataFrame,
         raise table.error_at(names[-2], np.isnan(factor), "is not a unit of mass. The file may be cut short.")
     values = numbers(table, names[-1], decimal)
     if (flagged := np.isnan(values)).any():
-        notes.add("Rows with a flag instead of a number have no known emission", *table.cells[names[-1]][flagged].replace("", "blank"))
+        notes.add(
+            "Rows with a flag instead of a number have no known emission",
+            *table.cells[names[-1]][flagged].replace("", "blank"),
+        )
     # A provisional year is written 2020p.
     year = table.cells[names[1]].astype(str).str.extract(r"^(\d{4})([a-z]?)$")
     if year[0].isna().any():
@@ -85,7 +88,9 @@ def _degree_cells(
     if step == 0.1:
         extent = shapely.envelope(extent | TENTH_DEGREE_DOMAIN)
     else:
-        notes.add("The 0.5° grid states no domain, so it is taken to cover the rectangle around its rows", table.file.name)
+        notes.add(
+            "The 0.5° grid states no domain, so it is taken to cover the rectangle around its rows", table.file.name
+        )
     return rows.assign(**dict(zip(BOX, edges, strict=True))), extent
 
 
@@ -95,7 +100,9 @@ def polar_position(i: np.ndarray, j: np.ndarray) -> tuple[np.ndarray, np.ndarray
     return np.degrees(np.arctan2(x, y)) - 32, 90 - 2 * np.degrees(np.arctan(np.hypot(x, y) / POLAR_SCALE))
 
 
-def _polar_cells(rows: pd.DataFrame, i: np.ndarray, j: np.ndarray, notes: Notes) -> tuple[pd.DataFrame, shapely.Geometry]:
+def _polar_cells(
+    rows: pd.DataFrame, i: np.ndarray, j: np.ndarray, notes: Notes
+) -> tuple[pd.DataFrame, shapely.Geometry]:
     """The cells are not boxes in degrees, so each becomes a lattice of points."""
     offsets = (np.arange(POLAR_PIECES) + 0.5) / POLAR_PIECES - 0.5
     across, along = (axis.ravel() for axis in np.meshgrid(offsets, offsets))

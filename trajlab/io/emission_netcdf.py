@@ -20,7 +20,9 @@ YEARS = ("yr", "year", "a", "y", "annum")
 SQUARE_METRES = {"m": 1.0, "cm": 1e-4, "km": 1e6}
 
 
-def read(file: File, notes: Notes, *, variable: str | None, units: str | None, sector: str | None) -> tuple[pd.DataFrame, shapely.Geometry]:
+def read(
+    file: File, notes: Notes, *, variable: str | None, units: str | None, sector: str | None
+) -> tuple[pd.DataFrame, shapely.Geometry]:
     with netcdf.opened(file) as data:
         lon, lat = _axis(file, data, "lon", "degrees_east"), _axis(file, data, "lat", "degrees_north")
         data = data.sortby([lat, lon])
@@ -37,7 +39,8 @@ def read(file: File, notes: Notes, *, variable: str | None, units: str | None, s
             if period == -1:
                 weights = seconds / seconds.sum()
             total = sum(
-                weight * np.nan_to_num(field.isel(time=step, missing_dims="ignore").transpose(lat, lon).values.astype(float))
+                weight
+                * np.nan_to_num(field.isel(time=step, missing_dims="ignore").transpose(lat, lon).values.astype(float))
                 for step, weight in zip(steps, weights, strict=True)
             )
             rows, extent = from_field(np.asarray(total * scale), *edges)
@@ -65,7 +68,11 @@ def _edges(data: xr.Dataset, axis: str, notes: Notes) -> tuple[np.ndarray, np.nd
 
 
 def _field(file: File, data: xr.Dataset, variable: str | None, axes: tuple[str, str]) -> xr.DataArray:
-    gridded = [str(name) for name, one in data.data_vars.items() if set(axes) <= set(one.dims) and "area" not in str(name).lower()]
+    gridded = [
+        str(name)
+        for name, one in data.data_vars.items()
+        if set(axes) <= set(one.dims) and "area" not in str(name).lower()
+    ]
     totals = [name for name in gridded if name.lower() in ("sum", "total", "emission", "emissions")]
     chosen = [variable] if variable else totals or gridded
     if len(chosen) != 1 or chosen[0] not in gridded:
@@ -73,7 +80,9 @@ def _field(file: File, data: xr.Dataset, variable: str | None, axes: tuple[str, 
     return data[chosen[0]]
 
 
-def _over_sectors(file: File, field: xr.DataArray, sector: str | None, notes: Notes, keep: tuple[str, ...]) -> xr.DataArray:
+def _over_sectors(
+    file: File, field: xr.DataArray, sector: str | None, notes: Notes, keep: tuple[str, ...]
+) -> xr.DataArray:
     for dim in [dim for dim in field.dims if dim not in keep]:
         labels = [str(label.decode() if isinstance(label, bytes) else label) for label in field[dim].values]
         names = dict(re.findall(r"(\d+): ([^;]+)", str(field[dim].attrs.get("ids", ""))))
@@ -93,11 +102,15 @@ def _units(file: File, units: str) -> tuple[float, float | None, float]:
     """Tonnes in the mass unit; m² in the area unit, if any; and the period in seconds: -1 for a year, 0 for none."""
     text = re.sub(r"\(.*?\)|\*\*|\^|\bper\b", " ", units.lower().replace("²", "2"))
     words = re.findall(r"([a-z]+) ?(-?\d)?", text)
-    area = next((SQUARE_METRES[word] for word, power in words[1:] if word in SQUARE_METRES and power.lstrip("-") == "2"), None)
+    area = next(
+        (SQUARE_METRES[word] for word, power in words[1:] if word in SQUARE_METRES and power.lstrip("-") == "2"), None
+    )
     periods = [SECONDS.get(word, -1) for word, _ in words[1:] if word in SECONDS or word in YEARS]
     is_volume = any(power.lstrip("-") == "3" and word in SQUARE_METRES for word, power in words)
     if not words or words[0][0] not in TONNES or is_volume:
-        raise file.error(f"the units {units!r} are not a mass or a mass flux. Set units, such as 'kg m-2 s-1' or 't/yr'.")
+        raise file.error(
+            f"the units {units!r} are not a mass or a mass flux. Set units, such as 'kg m-2 s-1' or 't/yr'."
+        )
     # Only the capital tells megagrams from milligrams.
     mass = 1e-9 if units.strip().startswith("mg") else TONNES[words[0][0]]
     return mass, area, periods[0] if periods else 0
@@ -122,7 +135,9 @@ def _years(file: File, data: xr.Dataset, field: xr.DataArray, notes: Notes) -> d
         days = stamps.days_in_month.values[steps] / np.bincount(months[steps])[months[steps]]
         if len(set(months[steps])) < 12:
             if len(steps) > 1:
-                notes.add("Years with months missing: a rate is extended to the whole year, an amount is not", str(year))
+                notes.add(
+                    "Years with months missing: a rate is extended to the whole year, an amount is not", str(year)
+                )
             days = days * 365 / days.sum()
         found[int(year)] = (steps, days * 86400.0)
     return found

@@ -89,5 +89,7 @@ def _value_columns(table: Table, variable: str | None) -> dict[str, int]:
         return {column: years.get(column, 0)}
     named = [name for name in table.cells if VALUE_COLUMN.search(name) and np.isfinite(numbers(table, name)).any()]
     if not years and len(named) != 1:
-        raise table.file.error(f"which column holds the emissions? Set variable to one of: {listing(named or table.cells.columns)}.")
+        raise table.file.error(
+            f"which column holds the emissions? Set variable to one of: {listing(named or table.cells.columns)}."
+        )
     return years or {named[0]: 0}

@@ -36,7 +36,9 @@ def read(file: File, text: str, notes: Notes) -> Runs:
     for owner, (place, found) in enumerate(blocks):
         block = lines[place + 2 : blocks[owner + 1][0] if owner + 1 < len(blocks) else None]
         if len(block) < int(found[4]):
-            raise file.error(f"{found[4]} points are promised but {len(block)} follow. The file is cut short.", lines[place][0])
+            raise file.error(
+                f"{found[4]} points are promised but {len(block)} follow. The file is cut short.", lines[place][0]
+            )
         rows += [_fields(file, number, line, len(titles)) for number, line in block[: int(found[4])]]
         owners += [owner] * int(found[4])
         if int(found[3]) in STOP_REASONS:
@@ -46,7 +48,9 @@ def read(file: File, text: str, notes: Notes) -> Runs:
     start_time = times.from_parts(date // 10000, date // 100 % 100, date % 100, seconds)
     table = np.array(rows)
     values = {COLUMNS.get(title, title.lower()): table[:, column] for column, title in enumerate(titles) if column}
-    return on_even_steps(Runs(file.name, start_time, np.array(owners), table[:, 0] / 3600, values, {"model": "FLEXTRA"}), notes)
+    return on_even_steps(
+        Runs(file.name, start_time, np.array(owners), table[:, 0] / 3600, values, {"model": "FLEXTRA"}), notes
+    )
 
 
 def _fields(file: File, number: int, line: str, count: int) -> list[float]:

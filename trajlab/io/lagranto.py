@@ -87,7 +87,12 @@ def _hours_from_hours_and_minutes(written: np.ndarray) -> np.ndarray:
 
 
 def _runs(
-    file: File, start: pd.Timestamp, trajectory: np.ndarray, age: np.ndarray, columns: dict[str, np.ndarray], notes: Notes
+    file: File,
+    start: pd.Timestamp,
+    trajectory: np.ndarray,
+    age: np.ndarray,
+    columns: dict[str, np.ndarray],
+    notes: Notes,
 ) -> Runs:
     values = {
         COLUMNS.get(name.lower(), name.lower()): np.where(column > FILL_BELOW, column, np.nan)
@@ -112,7 +117,9 @@ def _runs(
 
 
 def is_netcdf(data: xr.Dataset) -> bool:
-    return ("BASEDATE" in data.variables or "ref_year" in data.attrs) and any(dim in data.dims for dim in TRAJECTORY_DIMS)
+    return ("BASEDATE" in data.variables or "ref_year" in data.attrs) and any(
+        dim in data.dims for dim in TRAJECTORY_DIMS
+    )
 
 
 def read_netcdf(file: File, data: xr.Dataset, notes: Notes, *, time_units: str | None) -> Runs:
@@ -132,7 +139,9 @@ def read_netcdf(file: File, data: xr.Dataset, notes: Notes, *, time_units: str |
     hours = _netcdf_hours(file, as_printed(written), time_units or data["time"].attrs.get("units", ""), notes)
     origin = 0.0 if (hours == 0).any() else hours[0]
     start = pd.Timestamp(*map(int, parts)) + pd.Timedelta(hours=origin)
-    return _runs(file, start, np.repeat(np.arange(shape[0]), shape[1]), np.tile(hours - origin, shape[0]), columns, notes)
+    return _runs(
+        file, start, np.repeat(np.arange(shape[0]), shape[1]), np.tile(hours - origin, shape[0]), columns, notes
+    )
 
 
 def _netcdf_hours(file: File, written: np.ndarray, units: str, notes: Notes) -> np.ndarray:

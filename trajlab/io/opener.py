@@ -72,7 +72,9 @@ def find(source: Any) -> list[Path]:
         if not glob.has_magic(str(path)):
             raise InputError(f"{source}: there is no such file or folder.")
         matches = [Path(name) for name in glob.glob(str(path), recursive=True)]  # noqa: PTH207
-        if found := sorted({one for match in matches for one in (_walk(match) if match.is_dir() else [match])}, key=str):
+        if found := sorted(
+            {one for match in matches for one in (_walk(match) if match.is_dir() else [match])}, key=str
+        ):
             return found
         raise InputError(f"{source}: no file matches this pattern. Check the folder and the spelling.")
     if isinstance(source, bytes) or not hasattr(source, "__iter__"):

@@ -26,7 +26,11 @@ NAME_FIELDS = ("name", "name_en", "region", "admin", "country", "label", "ad", "
 def read(source: str | os.PathLike, *, name: str | None, layer: str | None, crs: str | None, notes: Notes) -> Features:
     path = Path(source)
     is_part = path.suffix.lower() in SHAPEFILE_PARTS and path.is_file()
-    siblings = [one for one in path.parent.iterdir() if one.stem == path.stem and one.suffix.lower() in SHAPEFILE_PARTS] if is_part else []
+    siblings = (
+        [one for one in path.parent.iterdir() if one.stem == path.stem and one.suffix.lower() in SHAPEFILE_PARTS]
+        if is_part
+        else []
+    )
     found = list(files(siblings or path))
     main = [file for file in found if _extension(file)] or found[:1]
     if len(main) > 1:
@@ -48,7 +52,9 @@ def _extension(file: File) -> str | None:
     return ".geojson" if opening.startswith(b"{") else None
 
 
-def _read_file(file: File, beside: list[File], name: str | None, layer: str | None, crs: str | None, notes: Notes) -> Features:
+def _read_file(
+    file: File, beside: list[File], name: str | None, layer: str | None, crs: str | None, notes: Notes
+) -> Features:
     extension = _extension(file)
     if extension is None:
         raise file.error("this is not GeoJSON, a shapefile or a GeoPackage.")
@@ -68,9 +74,13 @@ def _read_file(file: File, beside: list[File], name: str | None, layer: str | No
                 copy.with_suffix(suffix).write_bytes(part.data)
         if extension == ".shp" and not copy.with_suffix(".shx").exists():
             raise file.error("a shapefile needs its .shx, .dbf and .prj files beside it. Put them all in one zip.")
-        layers = [label for label, kind in pyogrio.list_layers(copy) if kind and ("Polygon" in kind or kind == "Unknown")]
+        layers = [
+            label for label, kind in pyogrio.list_layers(copy) if kind and ("Polygon" in kind or kind == "Unknown")
+        ]
         if extension == ".gpkg" and (layer not in layers if layer else len(layers) != 1):
-            raise file.error(f"which layer holds the regions? Set layer to one of: {listing(layers) or 'none with polygons'}.")
+            raise file.error(
+                f"which layer holds the regions? Set layer to one of: {listing(layers) or 'none with polygons'}."
+            )
         meta, _, shapes, columns = pyogrio.raw.read(copy, layer=(layer or layers[0]) if extension == ".gpkg" else None)
     fields = pd.DataFrame(dict(zip(meta["fields"], columns, strict=True)), index=range(len(shapes)))
     if not (crs or meta["crs"]):
@@ -99,7 +109,9 @@ def _named(shapes: np.ndarray, fields: pd.DataFrame, name: str | None, crs: Any,
         name = max(texts, key=lambda column: (fields[column].nunique(), "name" in str(column).lower()), default=None)
         notes.add(f"Regions are named by {repr(name) if name else 'their number'}; set name to use another attribute")
     labels = fields[name] if name else [None] * len(shapes)
-    labels = [f"Region {number}" if pd.isna(label) or label == "" else str(label) for number, label in enumerate(labels, 1)]
+    labels = [
+        f"Region {number}" if pd.isna(label) or label == "" else str(label) for number, label in enumerate(labels, 1)
+    ]
     return list(zip(labels, _in_degrees(shapes, crs), strict=True))
 
 

@@ -66,7 +66,9 @@ def read_emissions(
         extents.append(extent)
     names = listing(seen.values(), 3)
     if len({extent is None for extent in extents}) > 1:
-        raise InputError(f"{names}: national totals and located sources would count the same emissions twice. Read one kind.")
+        raise InputError(
+            f"{names}: national totals and located sources would count the same emissions twice. Read one kind."
+        )
     rows = pd.concat(pieces, ignore_index=True)
     rows = _chosen(rows, names, pollutant=pollutant, year=year, sector=sector)
     rows = _counted_once(rows, notes)
@@ -84,12 +86,16 @@ def _chosen(rows: pd.DataFrame, names: str, **wanted: Any) -> pd.DataFrame:
         if value is None or column not in rows:
             continue
         labels = (rows[column].astype(int) if column == "year" else rows[column]).astype(str)
-        fits = (labels.str.casefold() == str(value).casefold()) | labels.str.casefold().str.endswith(f" {value}".casefold())
+        fits = (labels.str.casefold() == str(value).casefold()) | labels.str.casefold().str.endswith(
+            f" {value}".casefold()
+        )
         if not fits.any():
             raise InputError(f"{names}: there is no {column} {value!r}. It has: {listing(sorted(set(labels)), 40)}.")
         rows = rows[fits]
     if "pollutant" in rows and rows["pollutant"].nunique() > 1:
-        raise InputError(f"{names}: several pollutants cannot be added up. Set pollutant to one of: {listing(rows['pollutant'])}.")
+        raise InputError(
+            f"{names}: several pollutants cannot be added up. Set pollutant to one of: {listing(rows['pollutant'])}."
+        )
     return rows
 
 

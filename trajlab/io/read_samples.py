@@ -65,7 +65,9 @@ def read_samples(
             content = _frame_table(source, file) if is_frame else _content(file, notes, sheet, encoding)
             if isinstance(content, Table):
                 table = trajectory_table.at_arrival(content)
-                content = sample_table.read(table, notes, timing=timing, decimal=decimal, below_limit=below_limit, missing=gaps)
+                content = sample_table.read(
+                    table, notes, timing=timing, decimal=decimal, below_limit=below_limit, missing=gaps
+                )
             elif timing != Timing():
                 notes.add("EBAS files state their own sampling times, so the time options are not used", file.name)
             pieces.append(content.assign(file=file.name))
@@ -103,7 +105,9 @@ def _wide(rows: pd.DataFrame, site: str | None, notes: Notes) -> pd.DataFrame:
     units = stated.groupby("species")["units"].unique()
     for species, found in units.items():
         if len({one.replace("µ", "u").replace("μ", "u").replace("³", "3") for one in found}) > 1:
-            raise InputError(f"{listing(rows['file'])}: {species} comes in several units ({listing(found)}). Convert it to one.")
+            raise InputError(
+                f"{listing(rows['file'])}: {species} comes in several units ({listing(found)}). Convert it to one."
+            )
 
     grouped = rows.groupby(["start", "end", "species"])["value"].agg(["mean", "min", "max", "count"])
     values = grouped["mean"].where(grouped["min"] != grouped["max"], grouped["min"])
@@ -112,7 +116,9 @@ def _wide(rows: pd.DataFrame, site: str | None, notes: Notes) -> pd.DataFrame:
         ("Different values for one time were averaged", grouped["min"] < grouped["max"]),
     ):
         if repeated.any():
-            notes.add(remark, *(f"{species} at {start:%Y-%m-%d %H:%M}" for start, _, species in grouped.index[repeated]))
+            notes.add(
+                remark, *(f"{species} at {start:%Y-%m-%d %H:%M}" for start, _, species in grouped.index[repeated])
+            )
     table = values.unstack("species")[list(rows["species"].unique())].rename_axis(columns=None)
     edges = (table.index.get_level_values(edge).as_unit("ns") for edge in ("start", "end"))
     table.index = pd.IntervalIndex.from_arrays(*edges, closed="left", name="time")

@@ -98,10 +98,16 @@ def read_trajectories(
 
 def _joined(found: list[tuple[str, Runs | xr.Dataset]], skipped: list[str], notes: Notes) -> xr.Dataset:
     if not found:
-        raise InputError(skipped[0] if len(skipped) == 1 else f"None of the {len(skipped):,} files can be read. {' '.join(skipped[:3])}")
+        raise InputError(
+            skipped[0]
+            if len(skipped) == 1
+            else f"None of the {len(skipped):,} files can be read. {' '.join(skipped[:3])}"
+        )
     if len(found) == 1 and isinstance(found[0][1], xr.Dataset) and not skipped:
         return found[0][1]
-    paths = assemble([one if isinstance(one, Runs) else cf_trajectories.runs_of(one, name) for name, one in found], notes)
+    paths = assemble(
+        [one if isinstance(one, Runs) else cf_trajectories.runs_of(one, name) for name, one in found], notes
+    )
     for reason in skipped[:SKIPPED_SHOWN]:
         notes.add(f"Skipped {reason.removesuffix('.')}")
     if rest := skipped[SKIPPED_SHOWN:]:
@@ -136,7 +142,12 @@ def _read_file(file: File, options: Options, notes: Notes) -> Runs | xr.Dataset:
 
 def _from_table(table: Table, options: Options, notes: Notes) -> Runs:
     runs = trajectory_table.read(
-        table, notes, columns=options.columns, year_pivot=options.year_pivot, day_first=options.day_first, decimal=options.decimal
+        table,
+        notes,
+        columns=options.columns,
+        year_pivot=options.year_pivot,
+        day_first=options.day_first,
+        decimal=options.decimal,
     )
     if options.direction == "backward" and (runs.age >= 0).all():
         runs.age = -runs.age + 0.0

@@ -84,7 +84,11 @@ def _name_and_units(table: Table, column: str, measured: list[str]) -> tuple[str
         stem = PurePosixPath(table.file.name).name.split(".")[0]
         return (stem if len(measured) == 1 else f"{stem} {measured.index(column) + 1}"), ""
     name, units = split_units(column)
-    if units and not (UNIT.fullmatch(units) or "/" in units) or sum(split_units(one)[0] == name for one in measured) > 1:
+    if (
+        units
+        and not (UNIT.fullmatch(units) or "/" in units)
+        or sum(split_units(one)[0] == name for one in measured) > 1
+    ):
         name, units = column, units if UNIT.fullmatch(units) else ""
     if units:
         return name, units

@@ -22,7 +22,9 @@ DATE_PARTS = (
     ("second", "sec", "ss", "saniye"),
 )
 DATE_NAMES = ("date", "datetime", "date time", "timestamp", "time", "tarih", "datum", "fecha", "data", "start", "day")
-END_WORD = re.compile(r"(?:^|[^a-z])(?:end|ende|stop|to|until|off|bitis|bitiş|bis|fin|finish)(?:$|[^a-z]|date|time)", re.I)
+END_WORD = re.compile(
+    r"(?:^|[^a-z])(?:end|ende|stop|to|until|off|bitis|bitiş|bis|fin|finish)(?:$|[^a-z]|date|time)", re.I
+)
 SAYS_ENDING = re.compile(r"(?:hour|period|time)[ _-]ending|end of (?:the )?(?:hour|period|interval)", re.I)
 SAYS_ZONE = re.compile(r"\b(?:UTC|GMT)(?: ?[+-] ?\d\d?(?::\d\d)?)?(?![A-Za-z])", re.I)
 
@@ -93,7 +95,11 @@ def _untitled_parts(table: Table) -> list[str]:
         if np.mean((values >= low) & (values <= high)) < 0.9:
             break
         # Minutes and seconds take few values; a column that takes many is a measurement.
-        if len(found) >= 4 and len(np.unique(values)) > 1 and (np.diff(values) % 60 != np.diff(values)[0] % 60).mean() > 0.3:
+        if (
+            len(found) >= 4
+            and len(np.unique(values)) > 1
+            and (np.diff(values) % 60 != np.diff(values)[0] % 60).mean() > 0.3
+        ):
             break
         found.append(column)
     return found if len(found) >= 3 else []
@@ -118,7 +124,10 @@ def sampling_intervals(
         hour = timing.sampling_hour or 0
         if not 0 <= hour < 24:
             raise InputError(f"sampling_hour must lie from 0 up to 24, not {hour!r}.")
-        stamps = [one if one.has_clock else replace(one, local=one.local + round(hour * 3600) * times.SECOND) for one in stamps]
+        stamps = [
+            one if one.has_clock else replace(one, local=one.local + round(hour * 3600) * times.SECOND)
+            for one in stamps
+        ]
         said.append(f"samples change at {int(hour):02d}:{round(hour % 1 * 60):02d} (sampling_hour)")
     elif timing.sampling_hour:
         said.append("sampling_hour is not used, since the file has times of day")
@@ -145,7 +154,12 @@ def sampling_intervals(
 
 
 def _given_ends(
-    table: Table, columns: list[list[str]], stamps: list[times.Stamps], start: np.ndarray, end: np.ndarray, said: list[str]
+    table: Table,
+    columns: list[list[str]],
+    stamps: list[times.Stamps],
+    start: np.ndarray,
+    end: np.ndarray,
+    said: list[str],
 ) -> np.ndarray:
     if columns[0][0] == columns[1][0]:  # one date, with a start and an end time of day
         return np.where(end <= start, end + DAY, end)

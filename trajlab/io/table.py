@@ -27,7 +27,9 @@ FIGURE = re.compile(
     r"|(?:[^\W\d]{3,9}\.?,? )?[A-Z][a-z]{2,8}\.? \d{1,2}(?:st|nd|rd|th)?,? \d{4}\b.*"
     r"|\d\d?:\d\d [-–] \d\d?:\d\d"
 )
-UNIT = re.compile(r"[(\[]? ?(?:[µμumnpk]?g ?\w{0,3} ?[/.·]? ?N?m.*|pp[bmt]v?|[nµμu]mol.*|%|°.?|m/s|hPa|m|mm/h|deg.*)", re.I)
+UNIT = re.compile(
+    r"[(\[]? ?(?:[µμumnpk]?g ?\w{0,3} ?[/.·]? ?N?m.*|pp[bmt]v?|[nµμu]mol.*|%|°.?|m/s|hPa|m|mm/h|deg.*)", re.I
+)
 
 
 @dataclass(frozen=True)
@@ -113,7 +115,9 @@ def _split_quoted(file: File, lines: list[str], delimiter: str) -> list[list[str
     rows: list[list[str]] = []
     for row in reader:
         spanned = reader.line_num - len(rows)
-        if spanned > 1 and any(delimiter in line and FIGURE.match(line) for line in lines[len(rows) + 1 :][: spanned - 1]):
+        if spanned > 1 and any(
+            delimiter in line and FIGURE.match(line) for line in lines[len(rows) + 1 :][: spanned - 1]
+        ):
             raise file.error("a quotation mark opens here and does not close.", len(rows) + 1)
         rows += [[cell.replace("\n", " ") for cell in row] if spanned > 1 else row, *[[]] * (spanned - 1)]
     return rows
@@ -138,7 +142,9 @@ def _delimiter(lines: list[str]) -> str:
     def figures(cells: Iterable[str]) -> float:
         found = [cell.strip() for cell in cells if cell.strip()]
         # Blanks belong inside a cell only between a date and its time, or between thousands.
-        whole = [FIGURE.fullmatch(cell) and not re.search(r"(?<![:/\d-])\d[\d.]* +[-\d.]+(?: |$)", cell) for cell in found]
+        whole = [
+            FIGURE.fullmatch(cell) and not re.search(r"(?<![:/\d-])\d[\d.]* +[-\d.]+(?: |$)", cell) for cell in found
+        ]
         return sum(map(bool, whole)) / max(len(found), 1)
 
     if sum("," in line for line in unquoted) <= len(sample) / 2:
@@ -208,7 +214,9 @@ def _framed(file: File, rows: list[list[str]], delimiter: str | None, notes: Not
     body = body.fillna("").astype(str).apply(lambda column: column.str.strip())
     filled = (body != "").to_numpy()
     codes, distinct = pd.factorize(body[key])
-    data = np.array([bool(FIGURE.fullmatch(cell)) for cell in distinct])[codes] & ~body[0].str.startswith("#").to_numpy()
+    data = (
+        np.array([bool(FIGURE.fullmatch(cell)) for cell in distinct])[codes] & ~body[0].str.startswith("#").to_numpy()
+    )
     last = np.flatnonzero(data & (filled.sum(axis=1) > 1))
     # A row whose key is missing or garbled, but which is otherwise like the rest, is the reader's to judge.
     for row in np.flatnonzero(~data & filled.any(axis=1) & (np.arange(len(data)) < last.max(initial=0))):
@@ -307,7 +315,11 @@ def _column_names(titles: list[list[str]], delimiter: str | None, first_row: lis
     width = max(len(upper), len(lower))
     upper, lower = upper + [""] * (width - len(upper)), lower + [""] * (width - len(lower))
     return [
-        f"{above} ({below.strip('()[] ')})" if above and UNIT.fullmatch(below) else below if not lower[0] and below else above
+        f"{above} ({below.strip('()[] ')})"
+        if above and UNIT.fullmatch(below)
+        else below
+        if not lower[0] and below
+        else above
         for above, below in zip(upper, lower, strict=True)
     ]
 

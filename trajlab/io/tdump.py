@@ -165,7 +165,9 @@ def _fields(line: str, widths: list[int]) -> list[float] | None:
     return None
 
 
-def to_runs(file: File, header: Header, rows: np.ndarray, notes: Notes, *, year_pivot: int, heights: str | None) -> Runs:
+def to_runs(
+    file: File, header: Header, rows: np.ndarray, notes: Notes, *, year_pivot: int, heights: str | None
+) -> Runs:
     starts = header.starts.copy()
     number = rows[:, 0]
     if not ((number >= 1) & (number % 1 == 0) & (number <= len(starts))).all():
@@ -221,7 +223,9 @@ def _ages(
         notes.add("The clock and the age column disagree; the ages are used", file.name)
         age = printed
     if ((age > 0) if header.backward else (age < 0)).any():
-        raise file.error(f"the header says {'BACKWARD' if header.backward else 'FORWARD'}, but the times run the other way.")
+        raise file.error(
+            f"the header says {'BACKWARD' if header.backward else 'FORWARD'}, but the times run the other way."
+        )
     key = np.sort(trajectory * 10**9 + np.round(np.abs(age) * 3600).astype(np.int64))
     if (key[1:] == key[:-1]).any():
         order = np.lexsort((age, trajectory))
@@ -233,7 +237,12 @@ def _ages(
 
 
 def _put_above_ground(
-    file: File, values: dict[str, np.ndarray], at_start: np.ndarray, asked: np.ndarray, heights: str | None, notes: Notes
+    file: File,
+    values: dict[str, np.ndarray],
+    at_start: np.ndarray,
+    asked: np.ndarray,
+    heights: str | None,
+    notes: Notes,
 ) -> None:
     """No header field says whether heights are above sea level, but the first endpoint can give it away."""
     excess = values["height"][at_start] - asked
@@ -242,7 +251,9 @@ def _put_above_ground(
         if terrain is not None and (np.abs(excess - terrain[at_start]) < 1).all():
             heights = "sea_level"
         else:
-            notes.add("The first height is above the start height: if heights are above sea level, set heights", file.name)
+            notes.add(
+                "The first height is above the start height: if heights are above sea level, set heights", file.name
+            )
     if heights == "sea_level":
         if terrain is None:
             raise file.error("heights above sea level need the terrain as well. Run HYSPLIT with TM_TERR=1.")

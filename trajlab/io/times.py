@@ -185,7 +185,9 @@ def _day_first(
         notes.add(f"{table.file.name}: dates written with dots were read day first; set day_first to change that")
         return True
     raise table.error_at(
-        column, rows, "is ambiguous: no date shows whether the day or the month comes first. Set day_first to true or false."
+        column,
+        rows,
+        "is ambiguous: no date shows whether the day or the month comes first. Set day_first to true or false.",
     )
 
 
@@ -246,6 +248,8 @@ def to_utc(stamps: Stamps, zone: dt.tzinfo, group: np.ndarray | None = None) -> 
     newest_first = len(local) > 1 and local[0] > local[-1]
     rows = pd.DataFrame({"time": local, "group": 0 if group is None else group})
     summer = ~rows.duplicated(keep="last" if newest_first else "first").to_numpy()
-    zoned = local.tz_localize(zone, ambiguous=summer, nonexistent="NaT").tz_convert(None).to_numpy(dtype="datetime64[ns]")
+    zoned = (
+        local.tz_localize(zone, ambiguous=summer, nonexistent="NaT").tz_convert(None).to_numpy(dtype="datetime64[ns]")
+    )
     own = stamps.local - np.nan_to_num(stamps.offset).astype("int64") * SECOND
     return np.where(np.isnan(stamps.offset), zoned, own)

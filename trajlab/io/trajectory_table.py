@@ -61,7 +61,9 @@ def at_arrival(table: Table) -> Table:
 def _roles(table: Table, mapping: ColumnMapping) -> dict[str, list[str]]:
     known = [*USUAL_NAMES, *(name for name in VARIABLES if not name.startswith("start_"))]
     if unknown := [role for role in mapping if role not in known]:
-        raise InputError(f"columns maps trajlab's names to the file's, and {listing(unknown)} is not among {listing(known, 40)}.")
+        raise InputError(
+            f"columns maps trajlab's names to the file's, and {listing(unknown)} is not among {listing(known, 40)}."
+        )
     roles = {
         role: [table.require(name, "columns") for name in ([names] if isinstance(names, str) else names)]
         for role, names in mapping.items()
@@ -78,7 +80,13 @@ def _roles(table: Table, mapping: ColumnMapping) -> dict[str, list[str]]:
 
 
 def read(
-    table: Table, notes: Notes, *, columns: ColumnMapping | None, year_pivot: int, day_first: bool | None, decimal: str | None
+    table: Table,
+    notes: Notes,
+    *,
+    columns: ColumnMapping | None,
+    year_pivot: int,
+    day_first: bool | None,
+    decimal: str | None,
 ) -> Runs:
     roles = _roles(table, columns or {})
     timing = {"age", "start_time", "time"} & set(roles)
@@ -101,15 +109,21 @@ def read(
     def measure(role: str) -> np.ndarray:
         name = roles[role][0]
         found = required_numbers(table, name, decimal) if role == "age" else numbers(table, name, decimal)
-        return np.where(found > -998.5 if role != "age" else True, found, np.nan) * UNIT_FACTORS.get(split_units(name)[1].lower(), 1.0)
+        return np.where(found > -998.5 if role != "age" else True, found, np.nan) * UNIT_FACTORS.get(
+            split_units(name)[1].lower(), 1.0
+        )
 
-    identity = pd.DataFrame({role: table.cells[roles[role][0]].to_numpy() for role in IDENTITY if role in roles}, range(len(table.cells)))
+    identity = pd.DataFrame(
+        {role: table.cells[roles[role][0]].to_numpy() for role in IDENTITY if role in roles}, range(len(table.cells))
+    )
     start, age = _start_and_age(table, roles, when, measure, identity, notes)
     values = {role: measure(role) for role in roles if role in VARIABLES and role not in ("age", "start_height")}
     _refuse_cut_last_row(table, roles)
     trajectory = _tell_apart(table, identity.assign(start=start), age, values)
     first = np.unique(trajectory, return_index=True)[1]
-    labels: dict[str, Any] = {"model": identity["model"].astype(str).to_numpy(dtype=object)[first] if "model" in roles else "table"}
+    labels: dict[str, Any] = {
+        "model": identity["model"].astype(str).to_numpy(dtype=object)[first] if "model" in roles else "table"
+    }
     runs = Runs(table.file.name, start[first], trajectory, age, values, labels, numbered=False)
     if "height" not in values and "altitude" in values and "terrain" in values:
         values["height"] = np.maximum(0, values["altitude"] - values["terrain"])
@@ -147,7 +161,13 @@ def _start_and_age(
 def _refuse_cut_last_row(table: Table, roles: dict[str, list[str]]) -> None:
     needed = table.cells[[names[0] for role, names in roles.items() if role in VARIABLES]]
     blank = (needed == "").to_numpy(dtype=bool)
-    if table.delimiter and len(blank) > 1 and blank[-1].any() and not blank[:-1].any() and table.file.data[-1:] not in b"\r\n\0":
+    if (
+        table.delimiter
+        and len(blank) > 1
+        and blank[-1].any()
+        and not blank[:-1].any()
+        and table.file.data[-1:] not in b"\r\n\0"
+    ):
         raise table.file.error("the file is cut short in the middle of an endpoint.", table.cells.index[-1])
 
 
@@ -182,7 +202,9 @@ def _tell_apart(table: Table, identity: pd.DataFrame, age: np.ndarray, values: d
     return pd.factorize(group.astype(np.int64) * (member.max() + 1) + member)[0]
 
 
-def _follow_nearest(group: np.ndarray, along: np.ndarray, member: np.ndarray, values: dict[str, np.ndarray]) -> np.ndarray:
+def _follow_nearest(
+    group: np.ndarray, along: np.ndarray, member: np.ndarray, values: dict[str, np.ndarray]
+) -> np.ndarray:
     """Once one of the interleaved trajectories has ended, each row continues the one that it lies nearest to."""
     from scipy.optimize import linear_sum_assignment
 

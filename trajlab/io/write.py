@@ -41,7 +41,9 @@ def export(data: xr.Dataset, path: str | os.PathLike, variable: str | None = Non
     target = Path(path)
     suffix = target.suffix.lower().replace(".tiff", ".tif")
     if suffix not in formats_for(data):
-        raise InputError(f"{target.name}: these data can be written as {listing(formats_for(data))}, not as {suffix or 'that'}.")
+        raise InputError(
+            f"{target.name}: these data can be written as {listing(formats_for(data))}, not as {suffix or 'that'}."
+        )
     with replacing(target) as draft:
         if suffix in FIGURES:
             from trajlab.scene.figure import save_figure
@@ -121,7 +123,9 @@ def _geotiff(result: xr.Dataset, path: Path, variable: str | None) -> None:
 
     values = main_variable(result, variable).sortby("lon").sortby("lat", ascending=False).transpose("lat", "lon")
     grid = grid_of(result)
-    items = "".join(f'<Item name="{escape(str(key))}">{escape(escape(str(one)))}</Item>' for key, one in result.attrs.items())
+    items = "".join(
+        f'<Item name="{escape(str(key))}">{escape(escape(str(one)))}</Item>' for key, one in result.attrs.items()
+    )
     for role, text in (("description", values.name), ("unittype", values.attrs.get("units", ""))):
         items += f'<Item name="{role.upper()}" sample="0" role="{role}">{escape(escape(str(text)))}</Item>'
     tags: list[Any] = [

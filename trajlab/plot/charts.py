@@ -30,7 +30,12 @@ def _hover(*rows: tuple[str, str], **options: Any) -> models.HoverTool:
 
 
 def rose(
-    result: xr.Dataset, variable: str | None = None, *, title: str | None = None, limit: float | None = None, color: str | None = None
+    result: xr.Dataset,
+    variable: str | None = None,
+    *,
+    title: str | None = None,
+    limit: float | None = None,
+    color: str | None = None,
 ) -> hv.Overlay:
     """A result on sectors as a rose, with distance rings stacked outward. ``limit`` is the value at the rim."""
     load_backend()
@@ -43,7 +48,11 @@ def rose(
     step = min(size for size in np.outer(10.0 ** np.arange(-6, 10), (1, 2, 5)).ravel() if rim / size <= 5)
     rim = np.ceil(rim / step) * step
     rings = list(table["inner"].unique())
-    shades = [color or _colour(0)] if len(rings) == 1 else [palette("YlGnBu")[int(n)] for n in np.linspace(110, 25, len(rings))]
+    shades = (
+        [color or _colour(0)]
+        if len(rings) == 1
+        else [palette("YlGnBu")[int(n)] for n in np.linspace(110, 25, len(rings))]
+    )
 
     wedges = []
     for row in table.itertuples():
@@ -51,9 +60,19 @@ def rose(
         radius = np.repeat([row.top, row.top - row.value], len(angle)) / rim
         angle = np.append(angle, angle[::-1])
         shade = shades[rings.index(row.inner)]
-        wedges.append({"x": radius * np.sin(angle), "y": radius * np.cos(angle), "value": row.value, "zone": row.zone, "shade": shade})
+        wedges.append(
+            {
+                "x": radius * np.sin(angle),
+                "y": radius * np.cos(angle),
+                "value": row.value,
+                "zone": row.zone,
+                "shade": shade,
+            }
+        )
     hover = _hover(("Sector", "@zone"), (label_of(values), "@value{custom}"))
-    petals = hv.Polygons(wedges, vdims=["value", "zone", "shade"]).opts(color="shade", line_color="white", tools=[hover], show_legend=False)
+    petals = hv.Polygons(wedges, vdims=["value", "zone", "shade"]).opts(
+        color="shade", line_color="white", tools=[hover], show_legend=False
+    )
     turn, marks = np.linspace(0, 2 * np.pi, 73), np.arange(step, rim * 1.001, step)
     circles = hv.Path([np.column_stack([np.sin(turn), np.cos(turn)]) * mark / rim for mark in marks])
     units = values.attrs.get("units", "").replace("1", "")
@@ -91,7 +110,9 @@ def bars(table: pd.DataFrame | pd.Series, *, title: str = "", label: str = "", t
         data = (np.zeros(len(table)), upper - thickness, values.to_numpy(), upper, values.to_numpy(), names)
         hover = _hover(("", "@name"), (plain_text(column) if table.shape[1] > 1 else label, "@value{custom}"))
         boxes = hv.Rectangles(data, vdims=["value", "name"], label=plain_text(column))
-        layers.append(boxes.opts(color=_colour(number), line_color=None, tools=[hover], show_legend=True, **CHART_TOOLS))
+        layers.append(
+            boxes.opts(color=_colour(number), line_color=None, tools=[hover], show_legend=True, **CHART_TOOLS)
+        )
 
     def upright_grid(plot: Any, element: Any) -> None:
         plot.state.ygrid.visible = False
@@ -120,10 +141,16 @@ def lines(table: pd.DataFrame | pd.Series, *, title: str = "", label: str = "") 
     for number, (column, values) in enumerate(table.items()):
         data, name = (table.index.to_numpy(), values.to_numpy(dtype=float)), plain_text(column)
         hover = _hover((str(table.index.name or ""), "@time{%F %H:%M}" if is_time else "@x"), (name, "@value{custom}"))
-        curve = hv.Curve(data, x, "value", label=name).opts(color=_colour(number), line_width=2 if len(table) < 400 else 1)
+        curve = hv.Curve(data, x, "value", label=name).opts(
+            color=_colour(number), line_width=2 if len(table) < 400 else 1
+        )
         layers.append(curve.opts(tools=[] if few else [hover], **CHART_TOOLS))
         if few:
-            layers.append(hv.Scatter(data, x, "value", label=name).opts(color=_colour(number), size=7, tools=[hover], **CHART_TOOLS))
+            layers.append(
+                hv.Scatter(data, x, "value", label=name).opts(
+                    color=_colour(number), size=7, tools=[hover], **CHART_TOOLS
+                )
+            )
     ticks = {"xticks": [(x, str(x)) for x in table.index]} if len(table) <= 12 and table.index.dtype.kind == "i" else {}
     return hv.Overlay(layers).opts(
         xlabel="" if is_time else plain_text(table.index.name or ""),
@@ -147,7 +174,10 @@ def _outward(ages: np.ndarray) -> np.ndarray:
 
 
 def profiles(
-    paths: xr.Dataset | Mapping[str, xr.Dataset], *, title: str = "Height along the way", colors: Mapping[str, str] | None = None
+    paths: xr.Dataset | Mapping[str, xr.Dataset],
+    *,
+    title: str = "Height along the way",
+    colors: Mapping[str, str] | None = None,
 ) -> hv.Overlay:
     """Height against age, for one set of trajectories or ``{label: set}``. Pressure stands in where height is unknown."""
     load_backend()
@@ -160,13 +190,17 @@ def profiles(
         row, column = np.nonzero(np.isfinite(level))
         points = np.column_stack([_outward(one["age"].values)[column], level[row, column]]).astype(np.float32)
         style = line_style(count, number, (colors or {}).get(label))
-        layers.append(hv.Path([np.insert(points, np.flatnonzero(np.diff(row)) + 1, np.nan, axis=0)]).opts(**style, **CHART_TOOLS))
+        layers.append(
+            hv.Path([np.insert(points, np.flatnonzero(np.diff(row)) + 1, np.nan, axis=0)]).opts(**style, **CHART_TOOLS)
+        )
         if label:
             layers.append(legend_entry(label, style["color"]).opts(**CHART_TOOLS))
     estimated = has_height and any(one["height"].attrs.get("estimated") for one in sets.values())
     return hv.Overlay(layers).opts(
         xlabel=_age_label(np.concatenate([one["age"].values for one in sets.values()])),
-        ylabel=f"Height above ground (m{', partly estimated' if estimated else ''})" if has_height else "Pressure (hPa)",
+        ylabel=f"Height above ground (m{', partly estimated' if estimated else ''})"
+        if has_height
+        else "Pressure (hPa)",
         invert_yaxis=not has_height,
         show_grid=True,
         legend_position="top_left",
@@ -206,12 +240,23 @@ def series(values: pd.Series, threshold: float | None = None, *, title: str = ""
     label = plain_text(f"{samples.species} ({samples.units})" if samples.units else samples.species)
     polluted = samples.value >= (np.inf if threshold is None else threshold - 4 * np.spacing(abs(threshold)))
     layers = []
-    for name, rows, colour, marker in (("Clean", ~polluted, CLEAN, "circle"), ("Polluted", polluted, POLLUTED, "triangle")):
+    for name, rows, colour, marker in (
+        ("Clean", ~polluted, CLEAN, "circle"),
+        ("Polluted", polluted, POLLUTED, "triangle"),
+    ):
         hover = _hover(("From", "@time{%F %H:%M}"), (label, "@value{custom}"))
-        points = hv.Scatter((samples.start[rows], samples.value[rows]), "time", "value", label=f"{name} ({rows.sum():,})")
+        points = hv.Scatter(
+            (samples.start[rows], samples.value[rows]), "time", "value", label=f"{name} ({rows.sum():,})"
+        )
         layers.append(points.opts(color=colour, marker=marker, size=4, alpha=0.8, tools=[hover], **CHART_TOOLS))
     if threshold is not None:
         layers.append(hv.HLine(threshold).opts(color=INK, line_width=1, line_dash="dashed", **CHART_TOOLS))
     return hv.Overlay(layers).opts(
-        xlabel="", ylabel=label, show_grid=True, show_legend=threshold is not None, legend_position="top_right", **SIZE, **titled(title)
+        xlabel="",
+        ylabel=label,
+        show_grid=True,
+        show_legend=threshold is not None,
+        legend_position="top_right",
+        **SIZE,
+        **titled(title),
     )

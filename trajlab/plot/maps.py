@@ -86,7 +86,9 @@ def set_scale(bar: Any, scale: colours.Scale) -> None:
     bar.title = plain_text(scale.label)
     if scale.log:
         ticks = colours.log_ticks(scale)
-        bar.update(ticker=models.FixedTicker(ticks=ticks), major_label_overrides={t: colours.short_number(t) for t in ticks})
+        bar.update(
+            ticker=models.FixedTicker(ticks=ticks), major_label_overrides={t: colours.short_number(t) for t in ticks}
+        )
 
 
 def cell_arrays(view: View) -> dict[str, np.ndarray]:
@@ -118,7 +120,9 @@ def _polygons(view: View, style: dict[str, Any]) -> hv.Polygons:
             lon, lat = joined_rings(shapely.get_exterior_ring(parts)).T
             values = {name: float(shown[name].values[number]) for name in view.hover_variables}
             holes = [[np.array(ring.coords) for ring in part.interiors] for part in parts]
-            records.append({"lon": lon, "lat": lat, "holes": holes, "zone": str(shown["zone"].values[number]), **values})
+            records.append(
+                {"lon": lon, "lat": lat, "holes": holes, "zone": str(shown["zone"].values[number]), **values}
+            )
     polygons = hv.Polygons(records, ["lon", "lat"], [*view.hover_variables, "zone"])
     return polygons.opts(color=view.variable, line_color="white", line_width=0.6, fill_alpha=0.95, **style)
 
@@ -129,7 +133,9 @@ def _hover(view: View) -> models.HoverTool:
     for column, name in zip(columns, view.hover_variables, strict=True):
         rows.append((colours.label_of(view.result[name]), f"@{{{column}}}{{custom}}"))
     formatter = models.CustomJSHover(code=NUMBER_JS)
-    hover = models.HoverTool(tooltips=rows, formatters={f"@{{{column}}}": formatter for column in columns}, visible=False)
+    hover = models.HoverTool(
+        tooltips=rows, formatters={f"@{{{column}}}": formatter for column in columns}, visible=False
+    )
     hover.filters = {f"@{columns[0]}": models.CustomJS(code="export default (args, tool, {value}) => isFinite(value)")}
     return hover
 
@@ -159,7 +165,9 @@ def _framed(
         layers.append(_sources(sources, extent))
     if 0 < len(receptors[0]) <= MOST_RECEPTORS:
         stars = hv.Points(receptors, ["lon", "lat"], group="Receptor")
-        layers.append(stars.opts(marker="star", size=15, color="white", line_color="black", line_width=1.2, show_legend=False))
+        layers.append(
+            stars.opts(marker="star", size=15, color="white", line_color="black", line_width=1.2, show_legend=False)
+        )
 
     def frame(plot: Any, element: Any) -> None:
         figure = plot.state
@@ -201,7 +209,9 @@ def _sources(sources: pd.DataFrame, extent: Extent) -> hv.Points:
 def thinned(paths: xr.Dataset, most: int) -> xr.Dataset:
     """At most so many trajectories, drawn at random but the same each time."""
     count = paths.sizes["trajectory"]
-    return paths if count <= most else paths.isel(trajectory=np.sort(np.random.default_rng(0).choice(count, most, False)))
+    return (
+        paths if count <= most else paths.isel(trajectory=np.sort(np.random.default_rng(0).choice(count, most, False)))
+    )
 
 
 def line_style(count: int, number: int, colour: str | None = None) -> dict[str, Any]:
@@ -270,7 +280,9 @@ def trajectories(
             corner(plot.state, "A dot every 24 h")
 
     synthetic = any(one.attrs.get("synthetic") for one in sets.values())
-    return _framed(layers, frame, (wrap_longitude(lon, middle), lat), sources, title, synthetic, remark, borders_on_top=False)
+    return _framed(
+        layers, frame, (wrap_longitude(lon, middle), lat), sources, title, synthetic, remark, borders_on_top=False
+    )
 
 
 def _track(paths: xr.Dataset, middle: float) -> np.ndarray:

@@ -41,13 +41,19 @@ def titled(title: str, *hooks: Any, synthetic: bool = False) -> dict[str, Any]:
         figure.update(outline_line_color="#c9ced4", toolbar_inner=True, toolbar_location="right")
         figure.title.update(text_font=FONT, text_font_size="13px", text_font_style="bold", text_color=INK)
         for axis in figure.axis:
-            axis.update(axis_line_color=None, minor_tick_line_color=None, major_tick_line_color="#c9ced4", major_tick_in=0)
+            axis.update(
+                axis_line_color=None, minor_tick_line_color=None, major_tick_line_color="#c9ced4", major_tick_in=0
+            )
             axis.update(major_label_text_font=FONT, major_label_text_font_size="11px", major_label_text_color=MUTED)
-            axis.update(axis_label_text_font=FONT, axis_label_text_font_size="12px", axis_label_text_font_style="normal")
+            axis.update(
+                axis_label_text_font=FONT, axis_label_text_font_size="12px", axis_label_text_font_style="normal"
+            )
         for grid in figure.grid:
             grid.update(grid_line_color="#e8ebee")
         for legend in figure.select(Legend):
-            legend.update(label_text_font=FONT, label_text_font_size="11px", border_line_color=None, padding=4, margin=4)
+            legend.update(
+                label_text_font=FONT, label_text_font_size="11px", border_line_color=None, padding=4, margin=4
+            )
             legend.update(background_fill_alpha=0.8, glyph_height=14, label_height=14, title=None)
         if synthetic:
             corner(figure, "Synthetic data")

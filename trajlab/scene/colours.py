@@ -14,7 +14,18 @@ BORDER = "#47515c"
 SOURCE = "#00c2d1"
 POLLUTED, CLEAN = "#d55e00", "#7ba7c7"
 # Okabe and Ito's colours.
-CATEGORIES = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#332288", "#777777", "#882255", "#999933")
+CATEGORIES = (
+    "#0072b2",
+    "#d55e00",
+    "#009e73",
+    "#cc79a7",
+    "#e69f00",
+    "#56b4e9",
+    "#332288",
+    "#777777",
+    "#882255",
+    "#999933",
+)
 
 LOGARITHMIC = {"residence_time", "hours", "polluted_hours", "samples", "roi", "share", "index", "emission"}
 COLOURMAPS = {
@@ -51,7 +62,9 @@ def label_of(values: xr.DataArray) -> str:
     return f"{name} ({units})" if units not in ("", "1") else str(name)
 
 
-def scale_for(fields: Iterable[xr.DataArray], clim: tuple[float, float] | None = None, log: bool | None = None) -> Scale:
+def scale_for(
+    fields: Iterable[xr.DataArray], clim: tuple[float, float] | None = None, log: bool | None = None
+) -> Scale:
     """One scale for one or more fields of the same quantity."""
     fields = list(fields)
     name = str(fields[0].name)

@@ -92,13 +92,22 @@ def covering(extents: list[Extent]) -> Extent:
 def placed(shapes: np.ndarray, extent: Extent) -> np.ndarray:
     """Shapes cut to the surroundings of the frame and thinned to its scale, also where it reaches past 180°."""
     reach = min(180, max(extent.east - extent.west, (extent.north - extent.south) / extent.squeeze) * 1.6)
-    window = (extent.middle - reach, max(-90, extent.south - reach / 2), extent.middle + reach, min(90, extent.north + reach / 2))
+    window = (
+        extent.middle - reach,
+        max(-90, extent.south - reach / 2),
+        extent.middle + reach,
+        min(90, extent.north + reach / 2),
+    )
     copies = [
         shapely.clip_by_rect(shapely.transform(shapes, lambda xy, turn=turn: xy + (turn, 0)), *window)
         for turn in (0, -360, 360)
         if turn == 0 or window[0] < -180 or window[2] > 180
     ]
-    whole = copies[0] if len(copies) == 1 else [shapely.GeometryCollection(list(parts)) for parts in zip(*copies, strict=True)]
+    whole = (
+        copies[0]
+        if len(copies) == 1
+        else [shapely.GeometryCollection(list(parts)) for parts in zip(*copies, strict=True)]
+    )
     return shapely.simplify(whole, (extent.north - extent.south) / 1100)
 
 

@@ -19,12 +19,24 @@ from trajlab.scene.view import View, view_of
 from trajlab.sphere import wrap_longitude
 
 # Text stays text in SVG and PDF, as journals ask, and names from users' files are never read as formulas.
-STYLE: dict[Any, Any] = {"font.size": 9, "svg.fonttype": "none", "pdf.fonttype": 42, "text.parse_math": False, "axes.linewidth": 0.6}
+STYLE: dict[Any, Any] = {
+    "font.size": 9,
+    "svg.fonttype": "none",
+    "pdf.fonttype": 42,
+    "text.parse_math": False,
+    "axes.linewidth": 0.6,
+}
 DOTS_PER_INCH = 300
 
 
 def save_figure(
-    result: xr.Dataset, path: Path, variable: str | None, *, width: float = 6.5, sources: pd.DataFrame | None = None, **options: Any
+    result: xr.Dataset,
+    path: Path,
+    variable: str | None,
+    *,
+    width: float = 6.5,
+    sources: pd.DataFrame | None = None,
+    **options: Any,
 ) -> None:
     view = view_of(result, variable, **options)
     with matplotlib.rc_context(STYLE):
@@ -53,12 +65,23 @@ def _figure(view: View, width: float, sources: pd.DataFrame | None) -> Figure:
         for shape, value in zip(placed(outlines(view.result)[known], extent), values.values[known], strict=True):
             edges = shapely.get_rings(shapely.orient_polygons(polygons_in(shape)))
             outline = Outline.make_compound_path(*(Outline(np.array(ring.coords), closed=True) for ring in edges))
-            axes.add_artist(patches.PathPatch(outline, facecolor=colourmap(norm(value)), edgecolor="white", linewidth=0.3))
+            axes.add_artist(
+                patches.PathPatch(outline, facecolor=colourmap(norm(value)), edgecolor="white", linewidth=0.3)
+            )
     axes.plot(*coast.T, color=colours.BORDER, linewidth=0.35)
     if sources is not None:
         sizes = (2 + 11 * np.sqrt(sources["strength"] / sources["strength"].max())) ** 2
-        axes.scatter(wrap_longitude(sources["lon"], extent.middle), sources["lat"], sizes, "none", edgecolors=colours.SOURCE, zorder=3)
-    axes.plot(*view.receptors, "*", markersize=11, color="white", markeredgecolor="black", markeredgewidth=0.8, zorder=4)
+        axes.scatter(
+            wrap_longitude(sources["lon"], extent.middle),
+            sources["lat"],
+            sizes,
+            "none",
+            edgecolors=colours.SOURCE,
+            zorder=3,
+        )
+    axes.plot(
+        *view.receptors, "*", markersize=11, color="white", markeredgecolor="black", markeredgewidth=0.8, zorder=4
+    )
 
     axes.set(xlim=extent[:2], ylim=extent[2:], aspect=1 / extent.squeeze)
     axes.set_title(view.title, loc="left", fontweight="bold", fontsize=10)
@@ -76,6 +99,8 @@ def _figure(view: View, width: float, sources: pd.DataFrame | None) -> Figure:
         extend=("neither", "min", "max", "both")[below + 2 * above],
     )
     if scale.log:
-        bar.set_ticks(colours.log_ticks(scale), labels=[colours.short_number(tick) for tick in colours.log_ticks(scale)])
+        bar.set_ticks(
+            colours.log_ticks(scale), labels=[colours.short_number(tick) for tick in colours.log_ticks(scale)]
+        )
         bar.minorticks_off()
     return figure

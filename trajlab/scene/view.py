@@ -66,10 +66,16 @@ def view_of(
     if zone_kind(result) == "grid" and not all(index.is_monotonic_increasing for index in values.indexes.values()):
         result = result.sortby(["lat", "lon"])
     if set(values.dims) not in ({"lat", "lon"}, {"zone"}):
-        raise InputError(f"{name} has the dimensions {values.dims}, and a map needs (lat, lon) or (zone). Select one slice.")
+        raise InputError(
+            f"{name} has the dimensions {values.dims}, and a map needs (lat, lon) or (zone). Select one slice."
+        )
     if title is None:
         words = {"species": "", "pollutant": "", **result.attrs}
-        title = TITLES[name].format_map(words).removesuffix(" of ") if name in TITLES else values.attrs.get("long_name", name)
+        title = (
+            TITLES[name].format_map(words).removesuffix(" of ")
+            if name in TITLES
+            else values.attrs.get("long_name", name)
+        )
     frame = Extent(*extent) if extent else of_result(result, name)
     if frame.east <= frame.west:
         frame = frame._replace(east=frame.east + 360)

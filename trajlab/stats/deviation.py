@@ -26,9 +26,7 @@ SAME_RECEPTOR_KM = 30.0
 LevelPairs = Sequence[tuple[str | float, str | float]] | None
 
 
-def transport_deviation(
-    a: xr.Dataset, b: xr.Dataset, *, levels: LevelPairs = None
-) -> xr.Dataset:
+def transport_deviation(a: xr.Dataset, b: xr.Dataset, *, levels: LevelPairs = None) -> xr.Dataset:
     """The mean distance between paired trajectories, by age (Yıkmaz 2010, 4.1; Günaydın 2000, 2.5).
 
     ``ahtd`` is the mean separation in km. ``rhtd`` is the mean of each separation as a percentage of the mean length
@@ -98,7 +96,9 @@ def _paired(a: xr.Dataset, b: xr.Dataset, levels: LevelPairs, notes: Notes) -> t
         )
     spare_a, spare_b = (p.sizes["trajectory"] - pairs[row].nunique() for p, row in ((a, "row_a"), (b, "row_b")))
     if spare_a or spare_b:
-        notes.add(f"{len(pairs):,} pairs; {spare_a:,} trajectories of the first set and {spare_b:,} of the second have none")
+        notes.add(
+            f"{len(pairs):,} pairs; {spare_a:,} trajectories of the first set and {spare_b:,} of the second have none"
+        )
     order = np.argsort(in_a)
     return (
         a.isel(trajectory=pairs["row_a"].to_numpy(), age=in_a[order]),

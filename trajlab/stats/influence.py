@@ -43,7 +43,9 @@ def regions_of_influence(fp: Footprint, emissions: Any, *, year: int | None = No
     if np.isnan(roi).all():
         raise InputError("The emission inventory covers none of the zones that the trajectories cross.")
     if (unknown := np.nansum(residence[np.isnan(emission)])) > 0:
-        notes.add(f"{unknown:.3g} % of the residence time is in zones that the inventory does not cover; they are blank")
+        notes.add(
+            f"{unknown:.3g} % of the residence time is in zones that the inventory does not cover; they are blank"
+        )
     return fp._result(
         {
             "roi": (roi, "Influence", "% t/yr"),

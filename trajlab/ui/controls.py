@@ -49,7 +49,11 @@ class Control:
     def sync(self, graph: Graph, preset: Mapping[str, Any] | None) -> None:
         """Bring the widget up to date and give its value to the graph. ``preset`` holds a new study's settings."""
         spec = self.spec
-        rules = {name: graph.call(rule) for name in ("choices", "default", "why_not", "visible") if (rule := getattr(spec, name))}
+        rules = {
+            name: graph.call(rule)
+            for name in ("choices", "default", "why_not", "visible")
+            if (rule := getattr(spec, name))
+        }
         changed = {name for name, outcome in rules.items() if self._seen.get(name) != outcome.version}
         self._seen = {name: outcome.version for name, outcome in rules.items()}
         found = {name: outcome.value for name, outcome in rules.items()}
@@ -93,5 +97,11 @@ def checkbox(label: str, value: bool = False) -> Callable[[], Any]:
 
 def slider(label: str, value: float, low: float, high: float, step: float = 1) -> Callable[[], Any]:
     return lambda: ipywidgets.FloatSlider(
-        value, description=label, min=low, max=high, step=step, continuous_update=False, readout_format=".0f" if step % 1 == 0 else ".1f"
+        value,
+        description=label,
+        min=low,
+        max=high,
+        step=step,
+        continuous_update=False,
+        readout_format=".0f" if step % 1 == 0 else ".1f",
     )

@@ -70,7 +70,9 @@ OPTIONS: dict[str, dict[str, Callable[[], Any]]] = {
         "duration": _text("Duration", "24h, or 7 days"),
         "day_first": DAY_ORDER,
         "decimal": DECIMALS,
-        "below_limit": dropdown("<0.05 is", {"Half the limit": None, "The limit": "limit", "Zero": "zero", "Missing": "missing"}),
+        "below_limit": dropdown(
+            "<0.05 is", {"Half the limit": None, "The limit": "limit", "Zero": "zero", "Missing": "missing"}
+        ),
         "site": _text("Site", "if there are several"),
         "sheet": _text("Sheet", "the fullest"),
         "encoding": _text("Encoding", "such as cp1250"),
@@ -81,7 +83,11 @@ OPTIONS: dict[str, dict[str, Callable[[], Any]]] = {
         "variable": _text("Variable", "or column"),
         "units": _text("Units", "such as kt/yr"),
     },
-    "regions": {"name": _text("Name field", "the attribute"), "layer": _text("Layer", "if there are several"), "crs": _text("CRS", "such as EPSG:3035")},
+    "regions": {
+        "name": _text("Name field", "the attribute"),
+        "layer": _text("Layer", "if there are several"),
+        "crs": _text("CRS", "such as EPSG:3035"),
+    },
 }
 
 
@@ -98,26 +104,45 @@ class DataPage:
             kind: Upload(partial(self._folder, kind), partial(self._received, kind), title=kind.capitalize(), hint=hint)
             for kind, hint in KINDS.items()
         }
-        self.controls = {f"{kind}.{name}": Control(f"{kind}.{name}", Spec("", make)) for kind in KINDS for name, make in OPTIONS[kind].items()}
-        self.controls["receptor"] = Control("receptor", Spec("", dropdown("Measured at"), _receptor_choices, visible=_has_several))
+        self.controls = {
+            f"{kind}.{name}": Control(f"{kind}.{name}", Spec("", make))
+            for kind in KINDS
+            for name, make in OPTIONS[kind].items()
+        }
+        self.controls["receptor"] = Control(
+            "receptor", Spec("", dropdown("Measured at"), _receptor_choices, visible=_has_several)
+        )
         self.name = ipywidgets.Text("My study", description="Study name")
-        self.save_button = ipywidgets.Button(description="Save the study", button_style="primary").add_class("tl-action")
+        self.save_button = ipywidgets.Button(description="Save the study", button_style="primary").add_class(
+            "tl-action"
+        )
         self.save_button.on_click(lambda _: self._save())
         self._preview = Section(_preview, [], None, None)
 
         for kind in KINDS:
             self._graph.set(f"{kind}_upload", None)
-        steps = {"paths": self._read_paths, "samples": _samples, "emissions": _emissions, "regions": _regions, "study": _study}
+        steps = {
+            "paths": self._read_paths,
+            "samples": _samples,
+            "emissions": _emissions,
+            "regions": _regions,
+            "study": _study,
+        }
         for name, function in steps.items():
             self._graph.define(name, function)
         self._groups = {
             kind: ipywidgets.VBox(
-                [ipywidgets.HTML(markup.paragraph(kind, "tl-group-title"))] + [self.controls[f"{kind}.{name}"].box for name in OPTIONS[kind]]
+                [ipywidgets.HTML(markup.paragraph(kind, "tl-group-title"))]
+                + [self.controls[f"{kind}.{name}"].box for name in OPTIONS[kind]]
             )
             for kind in ("measurements", "trajectories", "emissions", "regions")
         }
-        lead = ipywidgets.HTML(markup.paragraph("If a file was misread, correct it here. The summary follows at once.", "tl-hint"))
-        self.widget = ipywidgets.HBox([ipywidgets.VBox([lead, self._status]), *self._groups.values()]).add_class("tl-controls")
+        lead = ipywidgets.HTML(
+            markup.paragraph("If a file was misread, correct it here. The summary follows at once.", "tl-hint")
+        )
+        self.widget = ipywidgets.HBox([ipywidgets.VBox([lead, self._status]), *self._groups.values()]).add_class(
+            "tl-controls"
+        )
         for control in self.controls.values():
             control.on_change(self.refresh)
         self.refresh()
@@ -129,7 +154,9 @@ class DataPage:
         drops = ipywidgets.Box(list(self.uploads.values())).add_class("tl-drops")
         name = ipywidgets.VBox([self.name]).add_class("tl-control")
         saving = ipywidgets.HBox([self.controls["receptor"].box, name, self.save_button]).add_class("tl-toolbar")
-        display(ipywidgets.VBox([drops, saving, self._saved, self._summary, self._preview.widget]).add_class("tl-section"))
+        display(
+            ipywidgets.VBox([drops, saving, self._saved, self._summary, self._preview.widget]).add_class("tl-section")
+        )
 
     def _folder(self, kind: str) -> Path:
         if self._draft is None:
@@ -162,9 +189,15 @@ class DataPage:
             self._status.value = markup.paragraph("Reading …", "tl-working")
             for kind, group in self._groups.items():
                 values = {name: self.controls[f"{kind}.{name}"].widget.value for name in OPTIONS[kind]}
-                given = {name: value for name, value in values.items() if value not in (None, "") and (value or name != "strict")}
+                given = {
+                    name: value
+                    for name, value in values.items()
+                    if value not in (None, "") and (value or name != "strict")
+                }
                 self._graph.set(f"{kind}_options", given)
-                group.layout.display = None if self.uploads[kind].files or kind in ("measurements", "trajectories") else "none"
+                group.layout.display = (
+                    None if self.uploads[kind].files or kind in ("measurements", "trajectories") else "none"
+                )
             self.controls["receptor"].sync(self._graph, None)
             self._describe()
         finally:
@@ -172,16 +205,28 @@ class DataPage:
             self._busy = False
 
     def _describe(self) -> None:
-        errors = [error for name in ("paths", "samples", "emissions", "regions") if (error := self._graph.outcome(name).error)]
+        errors = [
+            error for name in ("paths", "samples", "emissions", "regions") if (error := self._graph.outcome(name).error)
+        ]
         study = self._graph.outcome("study").value
         parts = [markup.paragraph(stack.sentence(error), "tl-error") for error in errors]
         if study is not None:
             rows = study.summary()
             if any("; 0 of" in text for _, text in rows):
-                parts.append(markup.paragraph("No trajectory arrives during a sample of some species. Compare the periods below.", "tl-caution"))
-            parts += [markup.facts(rows), markup.notes(study.notes(), "on what was skipped, repaired or assumed", is_open=True)]
+                parts.append(
+                    markup.paragraph(
+                        "No trajectory arrives during a sample of some species. Compare the periods below.",
+                        "tl-caution",
+                    )
+                )
+            parts += [
+                markup.facts(rows),
+                markup.notes(study.notes(), "on what was skipped, repaired or assumed", is_open=True),
+            ]
         elif not errors:
-            parts.append(markup.paragraph("Add trajectories to begin. What trajlab understands of your files will show here."))
+            parts.append(
+                markup.paragraph("Add trajectories to begin. What trajlab understands of your files will show here.")
+            )
         self._summary.value, self._saved.value = "".join(parts), ""
         self.save_button.disabled = study is None
         self.save_button.tooltip = "" if study else "Add trajectories, and mend what is marked, before saving."
@@ -198,7 +243,9 @@ class DataPage:
             self._saved.value = markup.paragraph(stack.sentence(error), "tl-error")
             return
         pages = {"3-pscf-weighting": "PSCF", "2-residence-time": "residence time"}
-        links = " or ".join(f'<a href="{page}.ipynb?study=saved-{quote(folder.name)}">{title}</a>' for page, title in pages.items())
+        links = " or ".join(
+            f'<a href="{page}.ipynb?study=saved-{quote(folder.name)}">{title}</a>' for page, title in pages.items()
+        )
         where = "" if stack.is_shared() else f" Its files are in {escape(str(folder))}."
         self._saved.value = f'<p class="tl-success">Saved. Every dashboard now lists it: go on to {links}.{where}</p>'
 
@@ -225,7 +272,9 @@ def _with_mapping(options: dict[str, Any]) -> dict[str, Any]:
         return options
     pairs = [[side.strip() for side in pair.split("=")] for pair in options["columns"].split(",") if pair.strip()]
     if any(len(pair) != 2 for pair in pairs):
-        raise InputError("Write the columns as lon=X, lat=Y, start_time=Arrival, age=Hours. Join a date and a time with +.")
+        raise InputError(
+            "Write the columns as lon=X, lat=Y, start_time=Arrival, age=Hours. Join a date and a time with +."
+        )
     return {**options, "columns": {role: [one.strip() for one in names.split("+")] for role, names in pairs}}
 
 
@@ -250,7 +299,9 @@ def _has_several(paths: Any) -> bool:
     return paths is not None and len(set(zip(*start_positions(paths), strict=True))) > 1
 
 
-def _study(paths: Any, samples: pd.DataFrame | None, emissions: Any, regions: Regions | None, receptor: str | None) -> Study | None:
+def _study(
+    paths: Any, samples: pd.DataFrame | None, emissions: Any, regions: Regions | None, receptor: str | None
+) -> Study | None:
     if paths is None:
         return None
     return Study("", paths, [] if samples is None else [Measurements(samples, receptor)], emissions, regions=regions)

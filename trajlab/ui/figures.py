@@ -75,7 +75,9 @@ class Figures:
             row = self.figures[first : first + columns]
             shapes = [_shape(figure) for figure in row if figure.frame_width]
             width = f"({100 * share / columns:.1f}cqw - {MAP_MARGINS[0]}px)"
-            heights.append(f"clamp(250px, {width} / {min(shapes):.3f} + {MAP_MARGINS[1]}px, 62vh)" if shapes else CHART_HEIGHT)
+            heights.append(
+                f"clamp(250px, {width} / {min(shapes):.3f} + {MAP_MARGINS[1]}px, 62vh)" if shapes else CHART_HEIGHT
+            )
             for figure, item in zip(row, items[first:], strict=False):
                 if figure.frame_width:
                     _keep_proportions(figure, linked if isinstance(item, View) else None)
@@ -85,7 +87,9 @@ class Figures:
                         figure.on_event(events.Tap, self._tapped)
                 figure.update(frame_width=None, frame_height=None, width=None, height=None, sizing_mode="stretch_both")
             gaps = [models.Spacer(sizing_mode="stretch_both") for _ in range(columns - len(row))]
-            rows.append(layouts.row(*row, *gaps, sizing_mode="stretch_width", spacing=8, styles={"height": heights[-1]}))
+            rows.append(
+                layouts.row(*row, *gaps, sizing_mode="stretch_width", spacing=8, styles={"height": heights[-1]})
+            )
         old = self.widget.children
         # The box keeps its height while the new plots load, so that the page does not jump.
         self.widget.layout.height = f"calc({' + '.join(heights)})" if rows else "0"

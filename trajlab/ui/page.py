@@ -96,7 +96,9 @@ class Page:
             self.refresh()
         return function
 
-    def section(self, *, columns: int | None = None, tap: bool = False, **controls: Any) -> Callable[[Function], Function]:
+    def section(
+        self, *, columns: int | None = None, tap: bool = False, **controls: Any
+    ) -> Callable[[Function], Function]:
         """Show what a function returns: a ``Map``, ``Chart``, ``Table`` or sentence, or a list of them.
 
         Each keyword adds a control above the section: any ipywidget, or the name of a standard control, or
@@ -129,7 +131,9 @@ class Page:
     def _open(self, picked: str) -> Study:
         title, location = self._studies[picked]
         self._say(f"Opening {title}")
-        return open_study(location, progress=lambda count: count % 100 or self._say(f"Reading file {count:,} of {title}"))
+        return open_study(
+            location, progress=lambda count: count % 100 or self._say(f"Reading file {count:,} of {title}")
+        )
 
     def _say(self, work: str) -> None:
         self._status.value = markup.paragraph(work and f"{work} …", "tl-working")

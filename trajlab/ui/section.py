@@ -48,7 +48,9 @@ class Section:
     def show(self, outcome: Outcome, sources: pd.DataFrame | None, synthetic: bool) -> None:
         try:
             returned = outcome.get()
-            self._fill([_as_item(one) for one in (returned if isinstance(returned, list) else [returned])], sources, synthetic)
+            self._fill(
+                [_as_item(one) for one in (returned if isinstance(returned, list) else [returned])], sources, synthetic
+            )
             self.error, self._message.value = None, ""
         except Exception as error:
             self._fill([], None, synthetic)
@@ -72,7 +74,12 @@ class Section:
             data = item.data if isinstance(item, Chart) else item.result
             notes += notes_in(data.attrs) if isinstance(data, xr.Dataset) and "trajectory" not in data.dims else []
             if not isinstance(item, Chart):
-                look = {"title": item.title, "clim": (item.scale.low, item.scale.high), "log": item.scale.log, "extent": item.extent}
+                look = {
+                    "title": item.title,
+                    "clim": (item.scale.low, item.scale.high),
+                    "log": item.scale.log,
+                    "extent": item.extent,
+                }
                 offers.append(offer(item.title, data, synthetic, item.variable, sources=sources, **look))
             elif data is not None:
                 offers.append(offer(figure.title.text or "Chart", data, synthetic))

@@ -21,7 +21,9 @@ def own_folder() -> Path:
         return studies_folder()
     visitor = re.search(r"\btrajlab_visitor=([0-9a-f]{32})\b", os.environ.get("HTTP_COOKIE", ""))
     if not visitor:
-        raise InputError("This server keeps each visitor's studies apart with a cookie. Allow cookies and reload the page.")
+        raise InputError(
+            "This server keeps each visitor's studies apart with a cookie. Allow cookies and reload the page."
+        )
     return studies_folder() / "visitors" / hashlib.sha256(visitor[1].encode()).hexdigest()[:32]
 
 
@@ -40,7 +42,9 @@ def studies(examples: tuple[str, ...]) -> dict[str, tuple[str, str]]:
         if path.name != "pyproject.toml" and str(path) != opened:
             found[f"saved-{path.parent.name}" if path in saved else path.name] = (_title(path), str(path))
     titles = [title for title, _ in found.values()]
-    return {key: (title if titles.count(title) == 1 else f"{title} ({key})", place) for key, (title, place) in found.items()}
+    return {
+        key: (title if titles.count(title) == 1 else f"{title} ({key})", place) for key, (title, place) in found.items()
+    }
 
 
 def requested() -> str | None:

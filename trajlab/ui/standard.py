@@ -16,7 +16,10 @@ from trajlab.zones import Grid
 
 FILTER_CONTROLS = ("receptor", "model", "levels", "start", "end", "season")
 # A name for several controls at once.
-BUNDLES = {"threshold": ("species", "threshold_from", "percentile", "concentration"), "compare": ("compare", "first", "second")}
+BUNDLES = {
+    "threshold": ("species", "threshold_from", "percentile", "concentration"),
+    "compare": ("compare", "first", "second"),
+}
 COUNT_WEIGHT_CHOICES = {
     "Yıkmaz": "yikmaz",
     "Yıkmaz, all cells": "yikmaz_all_cells",
@@ -51,7 +54,9 @@ def _seasons(study: Study) -> list[str]:
 
 
 def _height_choices(study: Study) -> dict[str, Any]:
-    schemes = {f"{number}: {' / '.join(f'{w:g}' for w in weights)}": number for number, weights in HEIGHT_SCHEMES.items()}
+    schemes = {
+        f"{number}: {' / '.join(f'{w:g}' for w in weights)}": number for number, weights in HEIGHT_SCHEMES.items()
+    }
     layer = {"Within mixing layer": "mixing_layer"} if has_variable(study.paths, "mixing_depth") else {}
     return {"No weights": None, **schemes, **layer} if has_variable(study.paths, "height") else {"No weights": None}
 
@@ -74,7 +79,9 @@ def _comparable(study: Study, receptor: str) -> dict[str, list[str]]:
 
 
 def _sides(study: Study, receptor: str, model: str | None, compare: str | None) -> list[str]:
-    return _levels(study, receptor, model) if compare == "levels" else _comparable(study, receptor).get(compare or "", [])
+    return (
+        _levels(study, receptor, model) if compare == "levels" else _comparable(study, receptor).get(compare or "", [])
+    )
 
 
 def _needs_samples(study: Study, receptor: str) -> str | None:
@@ -101,7 +108,9 @@ CONTROLS = {
         default=lambda study: study.default_model or "all",
         visible=lambda study, compare: len(study.models) > 1 and compare != "model",
     ),
-    "first": Spec("Trajectories", dropdown("First"), lambda sides: _named(sides), default=lambda sides: sides and sides[0]),
+    "first": Spec(
+        "Trajectories", dropdown("First"), lambda sides: _named(sides), default=lambda sides: sides and sides[0]
+    ),
     "second": Spec(
         "Trajectories",
         dropdown("Second"),
@@ -116,18 +125,37 @@ CONTROLS = {
             **{level: [level] for level in start_levels if len(start_levels) > 1},
         },
         why_not=lambda compare, start_levels: (
-            "Set by the comparison." if compare == "levels" else "Only one in this study." if len(start_levels) == 1 else None
+            "Set by the comparison."
+            if compare == "levels"
+            else "Only one in this study."
+            if len(start_levels) == 1
+            else None
         ),
     ),
-    "start": Spec("Trajectories", partial(ipywidgets.DatePicker, description="From"), default=lambda study: _times(study).min().date()),
-    "end": Spec("Trajectories", partial(ipywidgets.DatePicker, description="To"), default=lambda study: _times(study).max().date()),
+    "start": Spec(
+        "Trajectories",
+        partial(ipywidgets.DatePicker, description="From"),
+        default=lambda study: _times(study).min().date(),
+    ),
+    "end": Spec(
+        "Trajectories",
+        partial(ipywidgets.DatePicker, description="To"),
+        default=lambda study: _times(study).max().date(),
+    ),
     "season": Spec(
         "Trajectories",
         dropdown("Season"),
         lambda study: {"All year": None, **_named(_seasons(study))},
-        why_not=_compared("season", lambda study: None if len(_seasons(study)) > 2 else "The study lies in one season."),
+        why_not=_compared(
+            "season", lambda study: None if len(_seasons(study)) > 2 else "The study lies in one season."
+        ),
     ),
-    "species": Spec("Pollution", dropdown("Species"), lambda study, receptor: _named(study.species(receptor)), why_not=_needs_samples),
+    "species": Spec(
+        "Pollution",
+        dropdown("Species"),
+        lambda study, receptor: _named(study.species(receptor)),
+        why_not=_needs_samples,
+    ),
     "threshold_from": Spec(
         "Pollution",
         dropdown("Threshold", {"A percentile": "percentile", "A concentration": "concentration", "The mean": "mean"}),
@@ -144,7 +172,9 @@ CONTROLS = {
         default=lambda values: float(f"{values.quantile(0.6):.2g}"),
         visible=lambda threshold_from: threshold_from == "concentration",
     ),
-    "inventory": Spec("Pollution", dropdown("Emissions"), _inventories, default=lambda study: next(iter(_inventories(study).values()))),
+    "inventory": Spec(
+        "Pollution", dropdown("Emissions"), _inventories, default=lambda study: next(iter(_inventories(study).values()))
+    ),
     "count_weights": Spec("Weights", dropdown("Counts", COUNT_WEIGHT_CHOICES)),
     "rain_threshold": Spec(
         "Weights",
@@ -158,7 +188,9 @@ CONTROLS = {
         default=lambda study: None,
         why_not=lambda study: None if has_variable(study.paths, "height") else "These trajectories carry no height.",
     ),
-    "lifetime": Spec("Weights", dropdown("Lifetime", {"No decay": None, **{f"{hours} h": hours for hours in (12, 24, 48, 96)}})),
+    "lifetime": Spec(
+        "Weights", dropdown("Lifetime", {"No decay": None, **{f"{hours} h": hours for hours in (12, 24, 48, 96)}})
+    ),
     "step": Spec("Map", dropdown("Cell size", {f"{size:g}°": size for size in (0.25, 0.5, 1, 2, 2.5, 5)}, 1)),
     "land_only": Spec("Map", checkbox("Land cells only")),
     "true_sources": Spec(
@@ -170,7 +202,9 @@ CONTROLS = {
 }
 
 
-def selection(study: Study, receptor: str, model: str, levels: Any, start: Any, end: Any, season: str | None) -> Callable[..., xr.Dataset]:
+def selection(
+    study: Study, receptor: str, model: str, levels: Any, start: Any, end: Any, season: str | None
+) -> Callable[..., xr.Dataset]:
     """``select`` with the page's filters filled in; keywords override them."""
     filters = {"receptor": receptor, "model": None if model == "all" else model, "levels": levels, "season": season}
     return partial(select, study.paths, start=start, end=end, **filters)
@@ -210,5 +244,9 @@ def presets(study: Study) -> dict[str, Any]:
     """A study's settings as the values of controls."""
     values = {**study.settings, **({"step": study.zones["step"]} if "step" in study.zones else {})}
     if (threshold := values.pop("threshold", None)) is not None:
-        values |= {"threshold_from": "mean"} if threshold == "mean" else {"threshold_from": "concentration", "concentration": threshold}
+        values |= (
+            {"threshold_from": "mean"}
+            if threshold == "mean"
+            else {"threshold_from": "concentration", "concentration": threshold}
+        )
     return values

@@ -113,8 +113,13 @@ class Upload(anywidget.AnyWidget):
             self._check(len(self._arriving) + 1, self._received)
             if number not in self._arriving:
                 # The browser's name for a file is never trusted as a path.
-                safe = re.sub(r'[\x00-\x1f<>:"|?*\[\]]', "_", re.split(r"[/\\]", str(name))[-1]).lstrip(".~ ")[-100:] or "file"
-                self._arriving[number] = folder / (f"{len(self._arriving)}-{safe}" if (folder / safe).exists() else safe)
+                safe = (
+                    re.sub(r'[\x00-\x1f<>:"|?*\[\]]', "_", re.split(r"[/\\]", str(name))[-1]).lstrip(".~ ")[-100:]
+                    or "file"
+                )
+                self._arriving[number] = folder / (
+                    f"{len(self._arriving)}-{safe}" if (folder / safe).exists() else safe
+                )
             with self._arriving[number].open("ab") as file:
                 file.write(piece)
 
