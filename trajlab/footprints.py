@@ -157,7 +157,7 @@ def footprint(
     if isinstance(zones, Regions):
         settings["reach"] = _reach(paths, zone >= 0, float(start_lon[0]))
     notes.publish()
-    return Footprint(paths, zones, matrix, weighted, settings, present.any(axis=1), notes)
+    return Footprint(paths, zones, matrix, weighted, settings, np.any(present, axis=1), notes)
 
 
 def provenance(paths: xr.Dataset) -> dict[str, Any]:

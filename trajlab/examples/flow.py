@@ -42,7 +42,7 @@ def _systems(days: np.ndarray, model: int) -> list[tuple[np.ndarray, ...]]:
     draws = np.random.default_rng(SEED).random((TRACKS, SYSTEMS, 5))
     # The second model analyses each system a little wrongly, which is what makes its paths drift away.
     errors = model * np.random.default_rng(SEED + 1).normal(size=(TRACKS, SYSTEMS, 3))
-    systems = []
+    systems: list[tuple[np.ndarray, ...]] = []
     for track in range(TRACKS):
         number, phase = np.divmod(days / LIFE_DAYS + track / TRACKS, 1)
         number = number.astype(int) % SYSTEMS

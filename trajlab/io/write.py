@@ -108,11 +108,11 @@ def _netcdf(data: xr.Dataset, path: Path) -> None:
                 if {"lat", "lon"} <= set(variable.dims):
                     variable.attrs["grid_mapping"] = "crs"
             data = data.assign_coords(crs=xr.Variable((), np.int32(0), WGS84))
-    for name, variable in data.variables.items():
-        if name in data.dims and variable.dtype.kind == "f":
-            variable.encoding["_FillValue"] = None
-        elif variable.ndim > 1:
-            variable.encoding |= {"zlib": True, "complevel": 1}
+    for name, stored in data.variables.items():
+        if name in data.dims and stored.dtype.kind == "f":
+            stored.encoding["_FillValue"] = None
+        elif stored.ndim > 1:
+            stored.encoding |= {"zlib": True, "complevel": 1}
     data.to_netcdf(path, engine="netcdf4")
 
 

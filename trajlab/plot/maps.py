@@ -257,7 +257,7 @@ def trajectories(
     tracks = {label: _track(one, middle) for label, one in drawn.items()}
     points = np.concatenate(list(tracks.values()))
     points = points[np.isfinite(points).all(axis=1)]
-    frame = Extent(*extent) if extent else fitted(*points.T, np.ones(len(points)) if count > 50 else None, 1)
+    frame = Extent(*extent) if extent else fitted(points[:, 0], points[:, 1], np.ones(len(points)) if count > 50 else None, 1)
 
     layers = []
     for number, (label, track) in enumerate(tracks.items()):

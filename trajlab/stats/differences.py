@@ -2,6 +2,8 @@
 
 from collections.abc import Callable
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 import xarray as xr
@@ -63,7 +65,7 @@ def _compared(
         raise InputError("The two results are on different zones. Compute both on the same grid, sectors or regions.")
     with np.errstate(divide="ignore", invalid="ignore"):
         values = formula(first.values, second.values)
-    attrs = {"method": name, "compared": str(first.name), "notes": ""}
+    attrs: dict[str, Any] = {"method": name, "compared": str(first.name), "notes": ""}
     for key in (a.attrs.keys() | b.attrs.keys()) - attrs.keys():
         if key in ("synthetic", "receptor_lon", "receptor_lat") or np.array_equal(a.attrs.get(key), b.attrs.get(key)):  # type: ignore[arg-type]
             attrs[key] = a.attrs.get(key, b.attrs.get(key))

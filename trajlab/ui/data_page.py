@@ -121,7 +121,7 @@ class DataPage:
 
         for kind in KINDS:
             self._graph.set(f"{kind}_upload", None)
-        steps = {
+        steps: dict[str, Callable[..., Any]] = {
             "paths": self._read_paths,
             "samples": _samples,
             "emissions": _emissions,

@@ -93,4 +93,4 @@ def _serve(arguments: list[str], settings: dict[str, str]) -> int:
     if os.name == "nt":  # where exec would hand the console back while the server runs
         return subprocess.call(command, env=environment)
     sys.stdout.flush()
-    os.execve(sys.executable, command, environment)
+    return os.execve(sys.executable, command, environment)

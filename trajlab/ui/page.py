@@ -131,9 +131,11 @@ class Page:
     def _open(self, picked: str) -> Study:
         title, location = self._studies[picked]
         self._say(f"Opening {title}")
-        return open_study(
-            location, progress=lambda count: count % 100 or self._say(f"Reading file {count:,} of {title}")
-        )
+        def progress(count: int) -> None:
+            if count % 100 == 0:
+                self._say(f"Reading file {count:,} of {title}")
+
+        return open_study(location, progress=progress)
 
     def _say(self, work: str) -> None:
         self._status.value = markup.paragraph(work and f"{work} …", "tl-working")

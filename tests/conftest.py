@@ -1,0 +1,58 @@
+import os
+import tarfile
+from pathlib import Path
+
+import pytest
+
+import trajlab as tl
+from tests.support import require
+
+
+@pytest.fixture(scope="session", autouse=True)
+def private_folders(tmp_path_factory):
+    """No test reads or writes the user's own cache and studies."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("TRAJLAB_CACHE", str(tmp_path_factory.mktemp("cache")))
+        patch.setenv("TRAJLAB_STUDIES", str(tmp_path_factory.mktemp("studies")))
+        yield
+
+
+@pytest.fixture(scope="session")
+def shared():
+    """The folder of real reference files, which is not part of the repository."""
+    folder = Path(os.environ.get("TRAJLAB_TEST_DATA") or Path(__file__).parents[2] / "shared" / "data")
+    require(folder.is_dir(), "the reference data in ../shared/data")
+    return folder
+
+
+@pytest.fixture(scope="session")
+def hyytiala_files(shared, tmp_path_factory):
+    """720 tdump files, each with three receptors at three heights."""
+    folder = tmp_path_factory.mktemp("hyytiala")
+    with tarfile.open(shared / "hyytiala-2014" / "trajectories-june.tar.xz") as archive:
+        archive.extractall(folder, filter="data")
+    return folder
+
+
+@pytest.fixture(scope="session")
+def hyytiala(hyytiala_files):
+    """The 2,160 trajectories that arrive at Hyytiälä."""
+    paths = tl.read_trajectories(hyytiala_files)
+    return paths.isel(trajectory=abs(paths.start_lat.values - 61.85) < 0.05)
+
+
+@pytest.fixture(scope="session")
+def london_frame(shared):
+    import pandas as pd
+
+    return pd.read_csv(shared / "london-2011" / "trajectories.csv.gz")
+
+
+@pytest.fixture(scope="session")
+def london(london_frame):
+    return tl.read_trajectories(london_frame)
+
+
+@pytest.fixture(scope="session")
+def teaching():
+    return tl.open_study("teaching")
