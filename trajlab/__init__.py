@@ -9,6 +9,10 @@ from trajlab.io.read_emissions import read_emissions
 from trajlab.io.read_samples import read_samples
 from trajlab.io.read_trajectories import read_trajectories
 from trajlab.io.write import export
+from trajlab.met.compute import compute_trajectories
+from trajlab.met.ensembles import ensemble_spread, ensemble_starts
+from trajlab.met.opening import open_meteorology
+from trajlab.met.starts import start_schedule
 from trajlab.results import land_only
 from trajlab.stats.deviation import pair_trajectories, transport_deviation
 from trajlab.stats.differences import agreement_classes, percent_difference, weighting_effect
@@ -29,9 +33,13 @@ __all__ = [
     "Regions",
     "Sectors",
     "agreement_classes",
+    "compute_trajectories",
+    "ensemble_spread",
+    "ensemble_starts",
     "export",
     "footprint",
     "land_only",
+    "open_meteorology",
     "open_study",
     "pair_trajectories",
     "percent_difference",
@@ -44,6 +52,7 @@ __all__ = [
     "residence_time",
     "samples_behind",
     "select",
+    "start_schedule",
     "transport_deviation",
     "weighting_effect",
 ]

@@ -96,9 +96,11 @@ def measurements(paths: xr.Dataset, sources: pd.DataFrame, seed: int) -> pd.Data
         daily = background + pd.Series(scale * (pickup * surviving).sum(axis=1)).groupby(days).mean()
         noisy = daily * random.lognormal(0, NOISE, len(daily))
         columns[species] = noisy.round(2).mask(random.random(len(daily)) < MISSING_SHARE)
-    table = pd.DataFrame(columns)
-    table.index = pd.IntervalIndex.from_arrays(
-        table.index, table.index + pd.Timedelta(days=1), closed="left", name="time"
-    )
+    return sample_table(days.unique(), np.column_stack(list(columns.values())))
+
+
+def sample_table(days: pd.DatetimeIndex, values: np.ndarray) -> pd.DataFrame:
+    index = pd.IntervalIndex.from_arrays(days, days + pd.Timedelta(days=1), closed="left", name="time")
+    table = pd.DataFrame(values, index, list(SPECIES))
     table.attrs = {"units": dict.fromkeys(SPECIES, "µg/m³")}
     return table

@@ -1,40 +1,45 @@
 """The teaching study: synthetic trajectories and measurements from known sources, made once and then cached."""
 
 import contextlib
+import warnings
+import zipfile
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from trajlab.errors import InputError
+from trajlab.errors import InputError, InputWarning
 from trajlab.examples import TITLES, flow, sources
-from trajlab.sphere import KM_PER_DEGREE
+from trajlab.met.compute import compute_trajectories
+from trajlab.met.starts import start_schedule
 from trajlab.storage import cache_folder, replacing
 from trajlab.study import Measurements, Study
 from trajlab.trajectories import describe_variables
 
-# Raise this when the flow or the trajectories change, so that old caches are not used.
-EDITION = 1
-LABEL = "Synthetic teaching data"
+# Raise this when the flow, the integrator or the measurements change, so that old caches are not used.
+EDITION = 2
+LABEL = flow.LABEL
 RECEPTORS = {"Çubuk": (33.18, 40.17), "Antalya": (30.57, 36.78), "Amasra": (32.48, 41.78), "Corsica": (8.67, 42.52)}
 YEARS = (1990, 1995, 1999)
 HEIGHTS = (100.0, 500.0, 1500.0)
+# Model B also sees the weather half as often.
 MODELS = ("Model A", "Model B")
+MODEL_STEPS = ("6h", "12h")
 HOURS = 120
 VARIABLES = ("lon", "lat", "height", "pressure", "rain", "mixing_depth")
 
 
 def teaching() -> Study:
-    paths = _trajectories()
-    known = sources.true_sources(YEARS)
-    truth = paths.isel(trajectory=paths["model"].values == MODELS[0])
+    starts, known = _starts(), sources.true_sources(YEARS)
+    stored = _cached(starts, known)
+    days = pd.DatetimeIndex(starts["time"].unique()).normalize()
     measurements = [
-        Measurements(sources.measurements(truth.isel(trajectory=truth["receptor"].values == name), known, seed), name)
-        for seed, name in enumerate(RECEPTORS, flow.SEED)
+        Measurements(sources.sample_table(days, values), name)
+        for name, values in zip(RECEPTORS, stored["measurements"], strict=True)
     ]
     return Study(
         TITLES["teaching"],
-        paths,
+        _dataset(starts, stored),
         measurements,
         sources.emissions(known, YEARS, LABEL),
         description="Made-up weather and measurements, from known sources scaled to real national SO2 totals.",
@@ -44,54 +49,54 @@ def teaching() -> Study:
 
 
 def _starts() -> pd.DataFrame:
-    days = [day for year in YEARS for day in pd.date_range(f"{year}-01-01 12:00", f"{year}-12-31 12:00")]
-    starts = pd.MultiIndex.from_product([days, RECEPTORS, HEIGHTS], names=["time", "receptor", "height"]).to_frame(
-        False
+    years = [start_schedule(RECEPTORS, f"{year}-01-01 12:00", f"{year}-12-31", heights=HEIGHTS) for year in YEARS]
+    return pd.concat(years, ignore_index=True)
+
+
+def _cached(starts: pd.DataFrame, known: pd.DataFrame) -> dict[str, np.ndarray]:
+    cached = cache_folder() / f"teaching-{EDITION}.npz"
+    with contextlib.suppress(OSError, ValueError, EOFError, KeyError, zipfile.BadZipFile), np.load(cached) as file:
+        return {name: file[name] for name in (*VARIABLES, "end_reason", "measurements")}
+    stored = _computed(starts)
+    paths = _dataset(starts, stored)
+    truth = paths.isel(trajectory=slice(len(starts)))
+    stored["measurements"] = np.array(
+        [
+            sources.measurements(truth.isel(trajectory=truth["receptor"].values == name), known, seed)
+            for seed, name in enumerate(RECEPTORS, flow.SEED)
+        ]
     )
-    lon, lat = np.array([RECEPTORS[name] for name in starts["receptor"]]).T
-    return starts.assign(lon=lon, lat=lat)
+    # A cache that cannot be written costs only time.
+    with contextlib.suppress(InputError), replacing(cached) as draft:
+        np.savez(draft, allow_pickle=False, **stored)
+    return stored
 
 
-def _trajectories() -> xr.Dataset:
-    starts = _starts()
-    cached = cache_folder() / f"teaching-{EDITION}.npy"
-    try:
-        values = np.load(cached)
-    except (OSError, ValueError, EOFError):
-        values = np.concatenate([_advect(starts, model) for model in range(len(MODELS))], axis=1)
-        # A cache that cannot be written costs only time.
-        with contextlib.suppress(InputError), replacing(cached) as draft:
-            np.save(draft, values)
+def _computed(starts: pd.DataFrame) -> dict[str, np.ndarray]:
+    """A year of one model at a time, so that little is held in double precision."""
+    stored = {name: np.empty((len(MODELS) * len(starts), HOURS + 1), np.float32) for name in VARIABLES}
+    stored["end_reason"] = np.empty(len(MODELS) * len(starts), "S32")
+    for model, every in enumerate(MODEL_STEPS):
+        met = flow.TeachingFlow(model, every)
+        for _, part in starts.groupby(starts["time"].dt.year):
+            with warnings.catch_warnings(action="ignore", category=InputWarning):
+                paths = compute_trajectories(met, part, hours=-HOURS, max_step_minutes=60, progress=False)
+            # HYSPLIT prints rain to a tenth, and the thresholds of the theses are tenths.
+            paths["rain"] = paths["rain"].round(1)
+            for name, values in stored.items():
+                values[model * len(starts) + part.index] = paths[name].values
+    return stored
+
+
+def _dataset(starts: pd.DataFrame, stored: dict[str, np.ndarray]) -> xr.Dataset:
     both = pd.concat(starts.assign(model=model) for model in MODELS)
     coords = {f"start_{name}": both[name].to_numpy() for name in ("lon", "lat", "height")}
     coords |= {name: both[name].to_numpy(dtype=object) for name in ("receptor", "model")}
     coords |= {"start_time": both["time"].to_numpy("datetime64[ns]"), "file": np.full(len(both), "synthetic", object)}
+    coords["end_reason"] = stored["end_reason"].astype(str).astype(object)
     paths = xr.Dataset(
-        {name: (("trajectory", "age"), one) for name, one in zip(VARIABLES, values, strict=True)},
+        {name: (("trajectory", "age"), stored[name]) for name in VARIABLES},
         {"age": np.arange(0.0, -HOURS - 1, -1), **{name: ("trajectory", one) for name, one in coords.items()}},
         {"synthetic": LABEL},
     )
     return describe_variables(paths)
-
-
-def _advect(starts: pd.DataFrame, model: int) -> np.ndarray:
-    """Hourly second-order (Adams-Bashforth) steps back through the flow, for all the days at once."""
-    each_day = len(RECEPTORS) * len(HEIGHTS)
-    time = starts["time"].to_numpy("datetime64[ns]")[::each_day, None]
-    place = np.stack([starts[name].to_numpy().reshape(-1, each_day) for name in ("lon", "lat", "height")])
-    values = np.empty((len(VARIABLES), len(starts), HOURS + 1), dtype=np.float32)
-    previous = None
-    for hour in range(HOURS + 1):
-        lon, lat, height = place
-        now = flow.weather(time - np.timedelta64(hour, "h"), lon, lat, model)
-        pressure = (1013 + now.pressure_anomaly) * np.exp(-height / 8300)
-        values[:, :, hour] = np.reshape([lon, lat, height, pressure, now.rain.round(1), now.mixing_depth], (6, -1))
-        degrees = 3.6 * flow.friction(height) / KM_PER_DEGREE
-        u, v = now.eddy_u + flow.shear(height) * now.westerly, now.eddy_v
-        rate = np.stack(
-            [u * degrees / np.cos(np.radians(lat)), v * degrees, 3600 * now.ascent * np.sin(np.pi * height / 7000)]
-        )
-        place = place - (rate if previous is None else 1.5 * rate - 0.5 * previous)
-        place[1:] = np.clip(place[1], -85, 85), np.maximum(place[2], 10)
-        previous = rate
-    return values

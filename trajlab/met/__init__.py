@@ -1,0 +1,1 @@
+"""Gridded meteorology, and the integrator that computes trajectories from it."""

@@ -1,0 +1,251 @@
+"""``compute_trajectories``: from gridded meteorology and a table of starts to the trajectory Dataset."""
+
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from trajlab import limits
+from trajlab.errors import InputError, Notes, listing, require_choice
+from trajlab.met import checks, codes
+from trajlab.met.atmosphere import KAPPA
+from trajlab.met.meteorology import Meteorology
+from trajlab.met.slices import Recipe
+from trajlab.met.starts import START_COLUMNS, checked_starts, start_labels
+from trajlab.met.sweep import Progress, core_count, reporter, sweep
+from trajlab.sphere import wrap_longitude
+from trajlab.trajectories import VARIABLES, describe_variables
+
+VERTICAL_MOTIONS = ("kinematic", "isobaric", "isentropic", "layer_mean")
+RESERVED_NAMES = {*VARIABLES, "trajectory", "start_time", "end_reason"} - set(START_COLUMNS)
+SECOND = np.timedelta64(1, "s")
+
+
+def compute_trajectories(
+    met: Meteorology,
+    starts: pd.DataFrame,
+    *,
+    hours: float,
+    vertical: str = "kinematic",
+    output_step: float = 1.0,
+    layer: tuple[float, float] | str = (300.0, 2000.0),
+    follow_terrain: bool | None = None,
+    missing_times: str = "raise",
+    max_step_minutes: float = 30.0,
+    workers: int | None = None,
+    progress: Progress | bool | None = None,
+) -> xr.Dataset:
+    """Follow the air from each start for ``hours``: backward if that is negative.
+
+    Predictor-corrector steps (Yıkmaz 2010, eq. 3.1-3.3) of at most 0.75 of a grid cell, on winds that are linear in
+    time, in the horizontal and in ln p. A parcel that reaches the ground moves along it. One that leaves the data
+    ends, and the coordinate ``end_reason`` says why. A path depends only on its own start, so a table of starts can
+    be computed in parts.
+
+    starts
+        ``time`` (UTC), ``lon``, ``lat``, and ``height`` (m above ground) or ``pressure`` (hPa). Other columns become
+        coordinates. ``start_schedule`` and ``ensemble_starts`` make such tables.
+    vertical
+        ``"kinematic"`` follows the vertical velocity, ``"isobaric"`` keeps pressure and ``"isentropic"`` keeps
+        potential temperature. ``"layer_mean"`` keeps the height, and moves with the mean wind of ``layer``.
+    output_step
+        Hours between endpoints.
+    layer
+        Bottom and top in m above ground, or ``"mixing"`` for the ground to the mixing depth.
+    follow_terrain
+        For kinematic runs. True counts vertical velocity from terrain-following surfaces, as HYSPLIT does. False
+        takes it literally, as dp/dt or dz/dt. The default is True for HYSPLIT's ARL files, and False for the rest.
+    missing_times
+        ``"raise"`` refuses to begin unless every time needed is there. ``"stop"`` ends a trajectory where the data
+        end, and leaves out a start that has none.
+    max_step_minutes, workers
+        The longest time step, and the number of threads (by default one for each core).
+    progress
+        A function of (done, total), or False for silence. By default a long run shows a bar.
+    """
+    if not isinstance(met, Meteorology):
+        raise InputError(f"Expected what open_meteorology gives, not {type(met).__name__}.")
+    require_choice("vertical", vertical, VERTICAL_MOTIONS)
+    require_choice("missing_times", missing_times, ("raise", "stop"))
+    for option, number in (("max_step_minutes", max_step_minutes), ("workers", 1 if workers is None else workers)):
+        if not isinstance(number, Real) or not float(number) > 0:
+            raise InputError(f"{option} must be a number above 0, not {number!r}.")
+    notes = Notes()
+    table = checked_starts(starts)
+    if taken := RESERVED_NAMES & set(table.columns):
+        raise InputError(f"The trajectories have their own {listing(sorted(taken))}. Rename that column of the starts.")
+    ages = _ages(hours, output_step, len(table))
+    bounds = _layer_bounds(layer) if vertical == "layer_mean" else (0.0, 0.0)
+    follow_terrain = met.follows_terrain if follow_terrain is None else bool(follow_terrain)
+    recipe = checks.choose_recipe(met, vertical, follow_terrain, bounds[1] < 0, notes)
+    table = checks.on_the_levels(met, recipe, table, notes)
+    duration = round(ages[-1] * 3600) * SECOND
+    table, ranges = _within_the_data(met, recipe, table, duration, missing_times == "stop", notes)
+
+    run = codes.Settings(
+        float(np.sign(hours)),
+        float(round(output_step * 3600)),
+        60.0 * float(max_step_minutes),
+        len(recipe.levels),
+        _coordinate(vertical, recipe),
+        "omega" in recipe.required,
+        *bounds,
+    )
+    parcels = _parcels(met, table)
+    output = np.full((len(codes.RECORDED), len(table), len(ages)), np.nan)
+    with reporter(progress) as report:
+        for done, total, rows in sweep(met, recipe, run, parcels, ranges, output, int(workers or core_count())):
+            _require_begun(met, recipe, table, parcels, rows)
+            report(done, total)
+
+    _note_endings(table, parcels, vertical, abs(hours), notes)
+    settings: dict[str, Any] = {"meteorology": met.name, "vertical": vertical, "max_step_minutes": max_step_minutes}
+    if vertical == "kinematic":
+        settings["follow_terrain"] = int(follow_terrain)
+    if vertical == "layer_mean":
+        settings["layer"] = "mixing layer" if bounds[1] < 0 else f"{bounds[0]:g} to {bounds[1]:g} m"
+    if met.synthetic:
+        settings["synthetic"] = met.synthetic_label
+    paths = _dataset(output, ages, table, parcels, recipe, f"{met.name} {vertical.replace('_', ' ')}")
+    return paths.assign_attrs(settings, notes="\n".join([*met.notes, notes.publish()]).strip())
+
+
+def _ages(hours: float, output_step: float, count: int) -> np.ndarray:
+    if not isinstance(hours, Real) or not 0 < abs(hours) < 1e5:
+        raise InputError(f"hours is the length of the run, negative for back trajectories, not {hours!r}.")
+    if not isinstance(output_step, Real) or not 1 / 3600 <= output_step < np.inf:
+        raise InputError(f"output_step is the hours between endpoints, above 0, not {output_step!r}.")
+    seconds = round(output_step * 3600)
+    steps, rest = divmod(round(abs(hours) * 3600), seconds)
+    if rest or not steps:
+        raise InputError(f"A run of {abs(hours):g} h is not a whole number of output steps of {output_step:g} h.")
+    if count * (steps + 1) > limits.TRAJECTORY_SLOTS:
+        raise InputError(
+            f"{count:,} trajectories by {steps + 1:,} ages is over the limit of {limits.TRAJECTORY_SLOTS:,}. "
+            "Lengthen output_step, or compute the starts in parts."
+        )
+    return np.arange(steps + 1) * (seconds if hours > 0 else -seconds) / 3600
+
+
+def _layer_bounds(layer: Any) -> tuple[float, float]:
+    if isinstance(layer, str) and layer == "mixing":
+        return 0.0, -1.0
+    is_pair = np.shape(layer) == (2,) and all(isinstance(edge, Real) for edge in layer)
+    if not is_pair or not (0 <= layer[0] < layer[1] < np.inf and layer[1] >= codes.SHALLOWEST_LAYER):
+        raise InputError(
+            f"layer must be 'mixing', or (bottom, top) in m above ground with the top at least "
+            f"{codes.SHALLOWEST_LAYER:g}, not {layer!r}."
+        )
+    return float(layer[0]), float(layer[1])
+
+
+def _coordinate(vertical: str, recipe: Recipe) -> int:
+    if vertical != "kinematic":
+        return {"isobaric": codes.ON_PRESSURE, "isentropic": codes.ON_THETA, "layer_mean": codes.ON_HEIGHT}[vertical]
+    if recipe.follow_terrain:
+        return codes.ON_SCALED
+    return codes.ON_PRESSURE if "omega" in recipe.required else codes.ON_ALTITUDE
+
+
+def _within_the_data(
+    met: Meteorology, recipe: Recipe, table: pd.DataFrame, duration: np.timedelta64, may_stop: bool, notes: Notes
+) -> tuple[pd.DataFrame, tuple[np.ndarray, np.ndarray]]:
+    """The starts that can be run, and the range of intervals that each passes through."""
+    times = table["time"].to_numpy()
+    missing = checks.missing_times(met, recipe, times, duration)
+    if missing and not may_stop:
+        raise checks.lacks_times(
+            met, missing, "Add them, change the starts, or set missing_times='stop' to go as far as the data do."
+        )
+    first, last = checks.interval_ranges(met, times, duration)
+    opening = first if duration > 0 * SECOND else last
+    can_begin = np.append(checks.usable_intervals(met, recipe), False)[opening]
+    if not can_begin.any():
+        raise checks.lacks_times(met, missing, "None of them can even begin.")
+    if missing:
+        notes.add("The meteorology lacks times", *missing)
+    if not can_begin.all():
+        notes.add("Left out starts with no meteorology", *start_labels(table, ~can_begin))
+        table = table[can_begin].reset_index(drop=True)
+    crossed = checks.passed_through(first, last, len(met.times) - 1)
+    if absent := checks.missing_variables(met, recipe.optional, crossed):
+        notes.add("The run does without variables at times that lack them", *absent)
+    checks.require_inside(met, table, opening[can_begin])
+    return table, (first[can_begin], last[can_begin])
+
+
+def _parcels(met: Meteorology, table: pd.DataFrame) -> np.ndarray:
+    lon, lat = np.radians(table["lon"].to_numpy()), np.radians(table["lat"].to_numpy())
+    parcels = np.zeros(len(table), codes.PARCEL)
+    parcels["start"] = (table["time"].to_numpy() - met.times.values[0]) / SECOND
+    parcels["x"], parcels["y"], parcels["z"] = np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)
+    parcels["level"] = table["height"].fillna(table["pressure"])
+    parcels["coordinate"] = np.where(table["height"].notna(), codes.ON_HEIGHT, codes.ON_PRESSURE)
+    parcels["upper"] = 1
+    return parcels
+
+
+def _require_begun(
+    met: Meteorology, recipe: Recipe, table: pd.DataFrame, parcels: np.ndarray, rows: np.ndarray
+) -> None:
+    """Whether a start lies within the air of the file shows only once its slice is read."""
+    failed = rows[(parcels["recorded"][rows] == 0)]
+    if not failed.size:
+        return
+    status = parcels["status"][failed[0]]
+    alike = (parcels["recorded"] == 0) & (parcels["status"] == status)
+    if status == codes.ABOVE_TOP:
+        raise checks.above_the_top(met, recipe, table, alike)
+    cause = "has every level below the ground" if status == codes.BURIED else "has missing values"
+    raise InputError(f"{met.name} {cause} at the start {listing(start_labels(table, alike), 3)}. Start elsewhere.")
+
+
+def _note_endings(table: pd.DataFrame, parcels: np.ndarray, vertical: str, hours: float, notes: Notes) -> None:
+    if (buried := parcels["started_under_ground"]).any():
+        notes.add("Starts below the ground are put at height 0", *start_labels(table, buried))
+    if vertical in ("isobaric", "isentropic") and (grounded := parcels["grounded"] & ~buried).any():
+        notes.add(f"{grounded.sum():,} trajectories met the ground, and went on from there on a new {vertical} surface")
+    for status, reason in codes.END_REASONS.items():
+        if status != codes.COMPLETE and (count := (parcels["status"] == status).sum()):
+            notes.add(f"{count:,} of {len(table):,} trajectories {reason} before {hours:g} h; see end_reason")
+
+
+def _dataset(
+    output: np.ndarray, ages: np.ndarray, table: pd.DataFrame, parcels: np.ndarray, recipe: Recipe, model: str
+) -> xr.Dataset:
+    values = dict(zip(codes.RECORDED, output, strict=True))
+    # The first endpoint is the start to the last digit, which decides its cell when it lies on an edge.
+    for name in ("lon", "lat", "height"):
+        values[name][:, 0] = np.where(table[name].isna(), values[name][:, 0], table[name])
+    values["lon"][values["lon"] >= 180] = wrap_longitude(180.0)
+    values = {name: one for name, one in values.items() if name in START_COLUMNS or name in recipe.names}
+    if "temperature" in values:
+        values["potential_temperature"] = values["temperature"] * np.exp(KAPPA * np.log(1000 / values["pressure"]))
+    reasons = np.array([codes.END_REASONS.get(status, "") for status in range(max(codes.END_REASONS) + 1)], object)
+    labels = {
+        "start_time": table["time"].to_numpy(),
+        **{f"start_{name}": values[name][:, 0].copy() for name in ("lon", "lat", "height")},
+        **({"start_pressure": table["pressure"].to_numpy()} if table["pressure"].notna().any() else {}),
+        "model": np.full(len(table), model, dtype=object),
+        "file": np.full(len(table), "computed", dtype=object),
+        "end_reason": reasons[parcels["status"]],
+        **{str(name): _plain(table[name]) for name in table if name not in START_COLUMNS},
+    }
+    paths = xr.Dataset(
+        {name: (("trajectory", "age"), one) for name, one in values.items()},
+        {"age": ages, **{name: ("trajectory", one) for name, one in labels.items()}},
+    )
+    if not {"temperature", "geopotential_height"} & set(recipe.names):
+        paths["height"].attrs["estimated"] = "from pressure, in the standard atmosphere"
+    return describe_variables(paths)
+
+
+def _plain(column: pd.Series) -> np.ndarray:
+    """Numbers as they are and anything else as text, which is what files can hold."""
+    if isinstance(column.dtype, np.dtype) and column.dtype.kind in "biufM":
+        return column.to_numpy()
+    if column.dtype.kind in "iuf":
+        return column.to_numpy(dtype=float, na_value=np.nan)
+    return np.array(["" if pd.isna(cell) else str(cell) for cell in column.tolist()], dtype=object)

@@ -1,0 +1,121 @@
+"""``open_meteorology``: finds each file's format from its content, and indexes it."""
+
+import os
+from numbers import Real
+from pathlib import Path
+from typing import Any
+
+import xarray as xr
+
+from trajlab.errors import InputError, Notes, listing, notes_in
+from trajlab.io import netcdf, opener
+from trajlab.met import arl, cf_grids, grib, stores, wrf
+from trajlab.met.catalogue import Catalogue, Piece
+from trajlab.met.meteorology import Meteorology
+
+HEAD_BYTES = 512
+ARCHIVES = (b"PK\x03\x04", *opener.COMPRESSIONS)
+FORMATS = "NetCDF (ERA5, NCEP, WRF), GRIB or HYSPLIT's ARL"
+# Words in a NetCDF file's attributes, and the model that they give away.
+MODELS = {"era5": "ERA5", "ecmwf": "ERA5", "ecmf": "ERA5", "nmc reanalysis": "NCEP", "ncep": "NCEP", "merra": "MERRA-2"}
+
+Files = list[tuple[Path, str]]
+
+
+def open_meteorology(source: Any, *, pressure: float | None = None, name: str | None = None) -> Meteorology:
+    """Index gridded meteorology for ``compute_trajectories``. The fields are read later, one time at a time.
+
+    source
+        A file, folder, pattern or list of ERA5 (NetCDF or GRIB), NCEP reanalysis, HYSPLIT's ARL or WRF output; an
+        xarray Dataset like one of those; or ``"teaching"``, the made-up weather of the teaching study.
+    pressure
+        The level in hPa of one-level data that name none, either inside or in the file's name ("u_825hPa.nc").
+    name
+        What to call it in the trajectories' ``model``.
+    """
+    if pressure is not None and not (isinstance(pressure, Real) and 0 < float(pressure) <= 1100):
+        raise InputError(f"pressure must be a level in hPa, not {pressure!r}.")
+    notes = Notes()
+    met: Meteorology
+    with stores.released():
+        if isinstance(source, str) and source == "teaching":
+            from trajlab.examples.flow import TeachingFlow
+
+            met = TeachingFlow()
+        elif isinstance(source, xr.Dataset):
+            met = _from_grids([stores.Store(source, "the Dataset")], [], pressure, notes)
+            met.synthetic_label = str(source.attrs.get("synthetic") or "")
+        else:
+            met = _from_files(opener.find(source), pressure, notes)
+    met.name = name or met.name
+    met.notes = notes_in({"notes": notes.publish()})
+    return met
+
+
+def _from_files(paths: list[Path], pressure: float | None, notes: Notes) -> Meteorology:
+    found: dict[str, Files] = {"ARL": [], "NetCDF": [], "GRIB": [], "archive": [], "other": []}
+    for path, name in dict.fromkeys(zip(paths, opener.short_names(paths), strict=True)):
+        # The whole path, because another process may have another working folder.
+        found[_format(path, name)].append((Path(os.path.abspath(path)), name))  # noqa: PTH100
+    archives, others = ([name for _, name in found.pop(kind)] for kind in ("archive", "other"))
+    if archives and not any(found.values()):
+        raise InputError(f"{listing(archives, 3)}: meteorology is read in place, so unpack the archive first.")
+    if archives:
+        notes.add("Skipped archives, which must be unpacked to be read", *archives)
+    if not any(found.values()):
+        raise InputError(f"{listing(others, 3)}: not meteorology that trajlab reads, which is {FORMATS}.")
+    if others:
+        notes.add("Skipped files that are not meteorology", *others)
+    if not found["ARL"]:
+        return _from_grids([stores.Store(*file) for file in found["NetCDF"]], found["GRIB"], pressure, notes)
+    if mixed := found["NetCDF"] + found["GRIB"]:
+        raise InputError(f"{found['ARL'][0][1]} is ARL and {mixed[0][1]} is not. Open one meteorology at a time.")
+    return arl.ArlMeteorology([arl.ArlFile(*file) for file in found["ARL"]], notes)
+
+
+def _format(path: Path, name: str) -> str:
+    try:
+        with path.open("rb") as stream:
+            head = stream.read(HEAD_BYTES)
+    except OSError as error:
+        raise InputError(f"{name}: cannot be opened ({error.strerror}).") from error
+    if head.startswith(netcdf.MAGIC):
+        return "NetCDF"
+    if arl.is_arl(head):
+        return "ARL"
+    if grib.is_grib(head):
+        return "GRIB"
+    return "archive" if head.startswith(ARCHIVES) else "other"
+
+
+def _from_grids(netcdfs: list[stores.Store], gribs: Files, pressure: float | None, notes: Notes) -> Meteorology:
+    pieces: list[Piece] = []
+    from_wrf, unused, models = [], [], []
+    for store in netcdfs:
+        stores.require_whole(store)
+        with store.opened() as data:
+            is_wrf, words = wrf.is_wrf(data), str(data.attrs).lower()
+        if is_wrf:
+            from_wrf.append(store)
+        elif new := cf_grids.pieces(store, notes):
+            pieces += new
+            models += [model for word, model in MODELS.items() if word in words]
+        else:
+            unused.append(store.name)
+    for path, name in gribs:
+        new, model = grib.pieces(path, name, notes)
+        pieces += new
+        models.append(model)
+        unused += [] if new else [name]
+    if not pieces and not from_wrf:
+        raise InputError(
+            f"{listing(unused, 3)}: no winds on pressure levels. They are known by names such as u and v, uwnd and "
+            "vwnd, or by the standard names eastward_wind and northward_wind."
+        )
+    if unused:
+        notes.add("Skipped files with no variable that trajectories need", *unused)
+    if from_wrf and pieces:
+        raise InputError(f"{from_wrf[0].name} is from WRF and {pieces[0].file} is not. Open one meteorology at a time.")
+    if from_wrf:
+        return wrf.WrfMeteorology(from_wrf, notes)
+    return Catalogue(models[0] if models else "Gridded winds", pieces, pressure, notes)

@@ -1,0 +1,151 @@
+"""Turns one time of any meteorology into the array that the integrator reads.
+
+The array is a stack of planes: each of the six profile fields at the ground and then at every level, followed by
+terrain, rain and mixing depth. What the file lacks of the ground and of heights is worked out here.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from trajlab.met import atmosphere
+from trajlab.met.meteorology import Fields, Meteorology
+
+U, V, UPWARD, TEMPERATURE, HEIGHT, PRESSURE = range(6)
+PROFILES = 6
+TERRAIN, RAIN, MIXING_DEPTH = range(3)
+SURFACES = 3
+# Some models blank a level that is under the ground anywhere in the cell.
+BLANKED_ABOVE_GROUND_HPA = 30
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """What a run reads."""
+
+    required: tuple[str, ...]
+    optional: tuple[str, ...]
+    levels: np.ndarray
+    follow_terrain: bool
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return self.required + self.optional
+
+
+def load(met: Meteorology, index: int, recipe: Recipe) -> np.ndarray:
+    fields = met.read(index, recipe.names, recipe.levels)
+    air = Profiles(fields, None if met.levels is None else met.levels[recipe.levels])
+    count, *shape = fields["u"].shape
+    planes = np.empty((PROFILES * (count + 1) + SURFACES, *shape), np.float32)
+    profiles, surfaces = planes[:-SURFACES].reshape(PROFILES, count + 1, *shape), planes[-SURFACES:]
+    ground, aloft = profiles[:, 0], profiles[:, 1:]
+
+    aloft[PRESSURE], ground[PRESSURE] = air.pressure, air.surface_pressure
+    np.subtract(air.altitude, air.ground_altitude, out=aloft[HEIGHT])
+    ground[HEIGHT] = 0
+    aloft[TEMPERATURE] = air.temperature
+    ground[TEMPERATURE] = fields["temperature_2m"] if "temperature_2m" in fields else air.ground_temperature
+    for plane, name in ((U, "u"), (V, "v")):
+        aloft[plane] = fields[name]
+        ground[plane] = fields[f"{name}_10m"] if f"{name}_10m" in fields else air.at_ground(fields[name])
+    upward = fields.get("omega", fields.get("w"))
+    aloft[UPWARD] = 0 if upward is None else upward
+    ground[UPWARD] = 0 if upward is None or recipe.follow_terrain else air.at_ground(upward)
+    surfaces[TERRAIN] = fields["terrain"] if "terrain" in fields else air.ground_altitude
+    surfaces[RAIN] = fields.get("rain", np.nan)
+    surfaces[MIXING_DEPTH] = fields.get("mixing_depth", np.nan)
+    return planes.ravel()
+
+
+class Profiles:
+    """Pressure, temperature and altitude at the levels and at the ground, from whichever of them a file has."""
+
+    def __init__(self, fields: Fields, levels: np.ndarray | None) -> None:
+        self.fields = fields
+        self.pressure = fields["pressure"] if levels is None else levels.astype(np.float32)[:, None, None]
+        self.shape = next(field.shape[-2:] for field in fields.values())
+        if levels is not None and "surface_pressure" in fields:
+            self._fill_under_ground()
+
+    def _fill_under_ground(self) -> None:
+        """Carry values down into blanked levels, which parcels over lower ground nearby still interpolate from."""
+        for name, field in self.fields.items():
+            if field.ndim == 3 and np.isnan(field[0].sum()):
+                field = self.fields[name] = field.copy()
+                for level in range(len(field) - 2, -1, -1):
+                    here, above = self.pressure[level], self.pressure[level + 1]
+                    buried = np.isnan(field[level]) & (
+                        here > self.fields["surface_pressure"] - BLANKED_ABOVE_GROUND_HPA
+                    )
+                    drop = atmosphere.rise(atmosphere.standard_temperature(here), here, above)
+                    np.copyto(field[level], field[level + 1] - drop * (name == "geopotential_height"), where=buried)
+
+    @cached_property
+    def temperature(self) -> np.ndarray:
+        if "temperature" in self.fields:
+            return self.fields["temperature"]
+        return atmosphere.standard_temperature(self.pressure)
+
+    @cached_property
+    def altitude(self) -> np.ndarray:
+        """Metres above sea level."""
+        if "geopotential_height" in self.fields:
+            return self.fields["geopotential_height"]
+        heights = atmosphere.heights_above_first(self.temperature, self.pressure)
+        if "terrain" in self.fields:
+            return heights + (self.fields["terrain"] - self._at_surface_pressure(heights))
+        sea_level = self.fields.get("sea_level_pressure", atmosphere.SEA_LEVEL_PRESSURE)
+        return heights - atmosphere.rise(self.temperature[0], self.pressure[0], sea_level)
+
+    @cached_property
+    def surface_pressure(self) -> np.ndarray:
+        if "surface_pressure" in self.fields:
+            return self.fields["surface_pressure"]
+        terrain = self.fields.get("terrain", np.zeros(self.shape, np.float32))
+        if "geopotential_height" not in self.fields:
+            sea_level = self.fields.get("sea_level_pressure", atmosphere.SEA_LEVEL_PRESSURE)
+            return atmosphere.pressure_after(atmosphere.SEA_LEVEL_TEMPERATURE, sea_level, terrain)
+        level = self._first_above(~(self.altitude > terrain))
+        temperature, pressure, altitude = (
+            self._pick(field, level) for field in (self.temperature, self.pressure, self.altitude)
+        )
+        return atmosphere.pressure_after(temperature, pressure, terrain - altitude)
+
+    @cached_property
+    def ground_altitude(self) -> np.ndarray:
+        return self.fields["terrain"] if "terrain" in self.fields else self._at_surface_pressure(self.altitude)
+
+    @cached_property
+    def ground_temperature(self) -> np.ndarray:
+        temperature, pressure = (self._pick(field, self._lowest) for field in (self.temperature, self.pressure))
+        return temperature * (self.surface_pressure / pressure) ** atmosphere.LAPSE_EXPONENT
+
+    def at_ground(self, field: np.ndarray) -> np.ndarray:
+        """Interpolated in ln p where levels go under the ground, and else the lowest level's value."""
+        if not self._lowest.any():
+            return field[0]
+        levels = np.maximum(self._lowest - 1, 0), self._lowest
+        (low, high), (below, above) = ([self._pick(one, level) for level in levels] for one in (self.pressure, field))
+        share = np.log(low / self.surface_pressure) / np.maximum(np.log(low / high), 1e-6)
+        return below + share.clip(0, 1) * (above - below)
+
+    @cached_property
+    def _lowest(self) -> np.ndarray:
+        """The number of the lowest level above the ground."""
+        return self._first_above(self.pressure >= self.surface_pressure)
+
+    def _at_surface_pressure(self, heights: np.ndarray) -> np.ndarray:
+        height, temperature, pressure = (
+            self._pick(field, self._lowest) for field in (heights, self.temperature, self.pressure)
+        )
+        return height + atmosphere.rise(temperature, pressure, self.surface_pressure)
+
+    def _first_above(self, buried: np.ndarray) -> np.ndarray:
+        return np.minimum(buried.sum(axis=0), len(buried) - 1)
+
+    def _pick(self, field: np.ndarray, level: np.ndarray) -> np.ndarray:
+        if not level.any():
+            return field[0]
+        return np.take_along_axis(np.broadcast_to(field, (len(field), *self.shape)), level[None], axis=0)[0]
