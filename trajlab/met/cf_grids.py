@@ -151,7 +151,7 @@ def _without_level(name: str, variable: xr.DataArray, file: str) -> tuple[str | 
         return name, unknown
     if (words and "pressure level" not in words) or "height" in variable.coords:
         return AT_THE_GROUND.get(name), unknown
-    in_name = LEVEL_IN_FILE_NAME.findall(file)
+    in_name = LEVEL_IN_FILE_NAME.findall(file.rpartition("/")[2])
     return name, np.array([float(in_name[-1])]) if in_name else unknown
 
 

@@ -54,9 +54,12 @@ def open_meteorology(source: Any, *, pressure: float | None = None, name: str | 
 
 def _from_files(paths: list[Path], pressure: float | None, notes: Notes) -> Meteorology:
     found: dict[str, Files] = {"ARL": [], "NetCDF": [], "GRIB": [], "archive": [], "other": []}
-    for path, name in dict.fromkeys(zip(paths, opener.short_names(paths), strict=True)):
-        # The whole path, because another process may have another working folder.
-        found[_format(path, name)].append((Path(os.path.abspath(path)), name))  # noqa: PTH100
+    # Whole paths, because another process may have another working folder.
+    paths = list(dict.fromkeys(path.absolute() for path in paths))
+    folder = os.path.commonpath([path.parent for path in paths])
+    for path in paths:
+        name = path.relative_to(folder).as_posix()
+        found[_format(path, name)].append((path, name))
     archives, others = ([name for _, name in found.pop(kind)] for kind in ("archive", "other"))
     if archives and not any(found.values()):
         raise InputError(f"{listing(archives, 3)}: meteorology is read in place, so unpack the archive first.")
