@@ -1,4 +1,4 @@
-"""Sizes past which trajlab refuses input. Each is far above real use; docs/studies.md lists them."""
+"""Sizes past which trajlab refuses input. Each is far above real use; docs/formats.md lists them."""
 
 MEGABYTE = 2**20
 
@@ -10,5 +10,10 @@ PACKING_RATIO = 200
 PACKING_RATIO_FROM_BYTES = 128 * MEGABYTE
 ARCHIVE_DEPTH = 4
 FILE_COUNT = 500_000
+# Reading into a store holds only one partition's files at a time.
+STORE_FILE_COUNT = 5_000_000
 GRID_CELLS = 10_000_000
 TRAJECTORY_SLOTS = 400_000_000
+TABLE_CELLS = 200_000_000
+# A NetCDF file of a few bytes can declare an array of any size.
+NETCDF_VALUES = 4_000_000_000

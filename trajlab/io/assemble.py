@@ -9,9 +9,10 @@ import xarray as xr
 
 from trajlab import limits
 from trajlab.errors import InputError, Notes
-from trajlab.io.opener import File
+from trajlab.io.opener import File, in_name_order
+from trajlab.io.review import facts_of, review
 from trajlab.sphere import wrap_longitude
-from trajlab.trajectories import describe_variables, is_forward, output_steps
+from trajlab.trajectories import describe_variables
 
 GAS_CONSTANT_OVER_GRAVITY = 287.05 / 9.80665  # m/K
 LAPSE_RATE = 0.0065  # K/m
@@ -33,6 +34,8 @@ class Runs:
     estimated_height: bool = False
     attrs: dict[str, Any] = field(default_factory=dict)
     variable_attrs: dict[str, dict[str, Any]] = field(default_factory=dict)
+    # For a batch of files with the same number of trajectories each, the names of them all.
+    files: list[str] | None = None
 
     def check(self, file: File) -> "Runs":
         lon, lat = self.values["lon"], self.values["lat"]
@@ -105,67 +108,90 @@ def on_even_steps(runs: Runs, notes: Notes) -> Runs:
 
 
 def assemble(all_runs: list[Runs], notes: Notes) -> xr.Dataset:
-    all_runs = sorted(all_runs, key=lambda runs: runs.file)
-    counts = np.array([len(runs.start_time) for runs in all_runs])
-    sizes = np.array([len(runs.age) for runs in all_runs])
-    row = np.concatenate([runs.trajectory for runs in all_runs]) + np.repeat(np.cumsum(counts) - counts, sizes)
-    codes, seconds = pd.factorize(np.round(np.concatenate([runs.age for runs in all_runs]) * 3600).astype(np.int64))
-    order = np.argsort(seconds if seconds.min() >= 0 else -seconds)
-    ages = seconds[order] / 3600
-    shape = (int(counts.sum()), len(ages))
+    """One Dataset in the order of the file names, in which a run that was there twice counts once."""
+    paths, facts = gridded(all_runs)
+    keep = review(paths, facts, notes)
+    return paths if keep.all() else paths.isel(trajectory=keep)
+
+
+def gridded(all_runs: list[Runs]) -> tuple[xr.Dataset, pd.DataFrame]:
+    """Every run on one axis of ages, and the facts about each that ``review`` needs."""
+    all_runs = sorted(all_runs, key=lambda runs: min(map(in_name_order, runs.files or [runs.file])))
+    files, own_file, rows_of = _places(all_runs)
+    coded = [_coded(runs.age) for runs in all_runs]
+    seconds = np.unique(np.concatenate([distinct for _, distinct in coded]))
+    ages = (seconds if seconds[0] >= 0 else seconds[::-1]) / 3600
+    shape = (len(files), len(ages))
     if shape[0] * shape[1] > limits.TRAJECTORY_SLOTS:
         raise InputError(
             f"{shape[0]:,} trajectories by {shape[1]:,} ages is over the limit of {limits.TRAJECTORY_SLOTS:,}. "
-            "Read runs of different output steps apart, or read fewer at once."
+            "Read runs of different output steps apart, or read them into a store."
         )
-    slot = row * shape[1] + np.argsort(order)[codes]
+    names = dict.fromkeys(["lon", "lat", "height", "pressure", *(name for runs in all_runs for name in runs.values)])
+    grids = {name: np.full(shape, np.nan) for name in names}
+    lost = np.zeros(len(files), dtype=int)
+    for runs, rows, (codes, distinct) in zip(all_runs, rows_of, coded, strict=True):
+        columns = np.searchsorted(seconds, distinct)
+        columns = columns if seconds[0] >= 0 else shape[1] - 1 - columns
+        slot = (rows * shape[1]).take(runs.trajectory) + columns.take(codes)
+        values = runs.values
+        if not (placed := np.isfinite(values["lon"] + values["lat"])).all():
+            lost[rows] = np.bincount(runs.trajectory[~placed], minlength=len(rows))
+            slot, values = slot[placed], {name: one[placed] for name, one in values.items()}
+        if np.abs(values["lon"]).max(initial=0) >= 180:
+            values = {**values, "lon": wrap_longitude(values["lon"])}
+        for name, one in values.items():
+            grids[name].ravel()[slot] = one
+    present = np.isfinite(grids["lon"])
+    if not (used := present.any(axis=0)).all():
+        ages, present, grids = ages[used], present[:, used], {name: one[:, used] for name, one in grids.items()}
 
-    grids = {}
-    for name in dict.fromkeys(
-        ["lon", "lat", "height", "pressure", *(name for runs in all_runs for name in runs.values)]
-    ):
-        grids[name] = np.full(shape, np.nan)
-        parts = [runs.values[name] if name in runs.values else np.full(len(runs.age), np.nan) for runs in all_runs]
-        grids[name].ravel()[slot] = np.concatenate(parts)
-    if np.nanmax(np.abs(grids["lon"])) >= 180:
-        grids["lon"] = wrap_longitude(grids["lon"])
-    files = np.repeat(np.array([runs.file for runs in all_runs], dtype=object), counts)
-    present = np.isfinite(grids["lon"]) & np.isfinite(grids["lat"])
-    if (lost := ~present.ravel()[slot]).any():
-        notes.add("Left out endpoints with no position", *files[row[lost]])
-        for values in grids.values():
-            values[~present] = np.nan
-
-    labels = _labels(all_runs, counts, grids, ages, present)
-    labels["start_time"] = np.concatenate([runs.start_time for runs in all_runs]).astype("datetime64[ns]")
-    labels["file"] = files
+    labels = {**_labels(all_runs, rows_of, grids, ages, present), "file": files}
     paths = xr.Dataset(
         {name: (("trajectory", "age"), values) for name, values in grids.items()},
         {"age": ages, **{name: ("trajectory", values) for name, values in labels.items()}},
     )
     _copy_attributes(paths, all_runs)
-    own_file = np.repeat([number if runs.numbered else -1 for number, runs in enumerate(all_runs)], counts)
-    keep = present.any(axis=1) & ~_repeats(paths, present, own_file, notes)
-    if not (keep.all() and present.any(axis=0).all()):
-        paths = paths.isel(trajectory=keep, age=present[keep].any(axis=0))
-    _note_oddities(paths, notes)
-    return paths
+    return paths, facts_of(present, ages).assign(lost=lost, own_file=own_file)
+
+
+def _coded(hours: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Ages as small numbers, and the whole seconds that each number stands for."""
+    codes, distinct = pd.factorize(hours)
+    return codes.astype(np.min_scalar_type(len(distinct))), np.rint(distinct * 3600).astype(np.int64)
+
+
+def _places(all_runs: list[Runs]) -> tuple[np.ndarray, np.ndarray, list[np.ndarray]]:
+    """By row of the Dataset, the file's name and its number (-1 if it numbers no runs); and the rows of each Runs."""
+    names, counts, numbered = [], [], []
+    for runs in all_runs:
+        own = runs.files or [runs.file]
+        names += own
+        counts += [len(runs.start_time) // len(own)] * len(own)
+        numbered += [runs.numbered] * len(own)
+    keys = [in_name_order(name) for name in names]
+    rank = np.argsort(sorted(range(len(keys)), key=keys.__getitem__))
+    order = np.argsort(np.repeat(rank, counts), kind="stable")
+    rows = np.split(np.argsort(order), np.cumsum([len(runs.start_time) for runs in all_runs])[:-1])
+    own_file = np.repeat(np.where(numbered, rank, -1), counts)
+    return np.repeat(np.array(names, dtype=object), counts)[order], own_file[order], rows
 
 
 def _labels(
-    all_runs: list[Runs], counts: np.ndarray, grids: dict[str, np.ndarray], ages: np.ndarray, present: np.ndarray
+    all_runs: list[Runs], rows_of: list[np.ndarray], grids: dict[str, np.ndarray], ages: np.ndarray, present: np.ndarray
 ) -> dict[str, np.ndarray]:
     """The coordinates along ``trajectory``. What a file does not state comes from the youngest endpoint."""
     by_youth = np.argsort(np.abs(ages))
     youngest = np.arange(len(present)), by_youth[present[:, by_youth].argmax(axis=1)]
     labels = {f"start_{name}": grids[name][youngest] for name in ("lon", "lat", "height")}
     labels["model"] = np.full(len(present), "", dtype=object)
-    for runs, end, count in zip(all_runs, np.cumsum(counts).tolist(), counts.tolist(), strict=True):
-        for name, values in runs.labels.items():
+    labels["start_time"] = np.empty(len(present), dtype="datetime64[ns]")
+    for runs, rows in zip(all_runs, rows_of, strict=True):
+        for name, values in {**runs.labels, "start_time": runs.start_time}.items():
             if name not in labels:
                 is_text = np.asarray(values).dtype.kind in "OUS"
                 labels[name] = np.full(len(present), "", dtype=object) if is_text else np.full(len(present), np.nan)
-            labels[name][end - count : end] = values
+            labels[name][rows] = values
     labels["start_lon"] = wrap_longitude(labels["start_lon"])
     return labels
 
@@ -179,47 +205,3 @@ def _copy_attributes(paths: xr.Dataset, all_runs: list[Runs]) -> None:
     describe_variables(paths)
     if any(runs.estimated_height for runs in all_runs):
         paths["height"].attrs["estimated"] = "from pressure, by the hypsometric equation"
-
-
-def _repeats(paths: xr.Dataset, present: np.ndarray, own_file: np.ndarray, notes: Notes) -> np.ndarray:
-    """Runs that start as another does and follow its path wherever both have one. The longest copy stays."""
-    starts = pd.DataFrame(
-        {name: paths[name].values for name in ("start_time", "start_lon", "start_lat", "start_height")}
-    )
-    repeated = np.zeros(len(starts), dtype=bool)
-    suspects = starts[starts.duplicated(keep=False) & present.any(axis=1)]
-    tracks = [paths[name].values for name in ("lon", "lat", "height", "pressure")]
-    files, models, lengths = paths["file"].values, paths["model"].values, present.sum(axis=1)
-    for _, group in suspects.groupby(list(starts.columns), dropna=False):
-        kept: list[int] = []
-        for row in sorted(group.index, key=lambda row: -lengths[row]):
-            others = [other for other in kept if own_file[row] < 0 or own_file[other] != own_file[row]]
-            alike = (present[others] | ~present[row]).all(axis=1)
-            for track in tracks:
-                alike &= ~(np.abs(track[others] - track[row]) > 1e-6).any(axis=1)
-            if alike.any():
-                repeated[row] = True
-                notes.add(
-                    "Runs that were present twice count once", f"{files[row]} (as in {files[others[alike.argmax()]]})"
-                )
-                continue
-            if any(models[other] == models[row] and files[other] != files[row] for other in kept):
-                notes.add("Kept runs that start as another does but take a different path", files[row])
-            kept.append(row)
-    return repeated
-
-
-def _note_oddities(paths: xr.Dataset, notes: Notes) -> None:
-    ages, files = paths["age"].values, paths["file"].values
-    present = np.isfinite(paths["lon"].values)
-    reach = (present * np.abs(ages)).max(axis=1)
-    lengths, counts = np.unique(reach, return_counts=True)
-    usual = lengths[len(counts) - 1 - counts[::-1].argmax()]
-    if (short := reach < usual).any():
-        notes.add(f"Trajectories that end before the usual {usual:g} h are kept as far as they go", *files[short])
-    begins = np.where(present, np.abs(ages), np.inf).min(axis=1)
-    gaps = present.sum(axis=1) < np.floor((reach - begins) / output_steps(ages, present) + 1e-6) + 1
-    if gaps.any():
-        notes.add("Trajectories with endpoints missing along the way", *files[gaps])
-    if (forward := is_forward(paths)).any():
-        notes.add("Forward runs, which show where the air went and not where it came from", *files[forward])

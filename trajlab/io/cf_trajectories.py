@@ -5,7 +5,7 @@ import pandas as pd
 import xarray as xr
 
 from trajlab.edges import as_printed
-from trajlab.errors import Notes
+from trajlab.errors import InputError, Notes
 from trajlab.io import netcdf, times
 from trajlab.io.assemble import Runs, estimate_heights, on_even_steps
 from trajlab.io.opener import File
@@ -71,14 +71,19 @@ def is_own(data: xr.Dataset) -> bool:
 
 
 def from_own(data: xr.Dataset) -> xr.Dataset:
-    """A Dataset that trajlab or xarray saved, exactly as it was."""
-    paths = xr.decode_cf(data.drop_vars(["time", "trajectory_id"], errors="ignore"), decode_timedelta=False).load()
+    """A Dataset that trajlab or xarray saved, exactly as it was. Endpoints in Dask chunks stay on disk."""
+    paths = xr.decode_cf(data.drop_vars(["time", "trajectory_id"], errors="ignore"), decode_timedelta=False)
     paths = paths.reset_coords([name for name in ("lon", "lat", "height") if name in paths.coords]).drop_encoding()
-    for name, variable in list(paths.variables.items()):
+    for variable in paths.variables.values():
+        if variable.chunks is None or variable.ndim < 2:
+            variable.load()
         variable.attrs.pop("standard_name", None)
-        if variable.dtype.kind == "U" and variable.dims == ("trajectory",) and name != "trajectory":
+    for name, variable in list(paths.variables.items()):
+        if variable.dtype.kind in "UT" and variable.dims == ("trajectory",) and name != "trajectory":
             paths[name] = variable.astype(object)
     paths.attrs = {key: value for key, value in paths.attrs.items() if key not in OWN_ATTRIBUTES}
+    if "start_time" not in paths.coords or paths["start_time"].dtype.kind != "M":
+        raise InputError("its start_time is not a coordinate of times.")
     return as_trajectories(paths)
 
 
@@ -168,7 +173,7 @@ def _roles(data: xr.Dataset) -> dict[str, str]:
     roles: dict[str, str] = {}
     for name, variable in sorted(data.variables.items(), key=lambda item: -item[1].size):
         label = str(name).lower()
-        role = by_label.get(variable.attrs.get("standard_name")) or by_units.get(str(variable.attrs.get("units")))
+        role = by_label.get(str(variable.attrs.get("standard_name"))) or by_units.get(str(variable.attrs.get("units")))
         role = role or by_label.get(label) or (label if label in STANDARD_NAMES else None)
         if role:
             roles.setdefault(role, str(name))

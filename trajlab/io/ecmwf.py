@@ -21,7 +21,8 @@ def is_listing(text: str) -> bool:
 
 def read(file: File, text: str, notes: Notes, *, year_pivot: int) -> Runs:
     openings = [match.start() for match in BLOCK.finditer(text)]
-    start_times, rows = [], []
+    start_times = []
+    rows: list[list[float]] = []
     for number, (begin, stop) in enumerate(zip(openings, [*openings[1:], len(text)], strict=True)):
         block, first_line = text[begin:stop].partition("NOTES:")[0], text.count("\n", 0, begin) + 1
         start, end = (_time(file, block, label, first_line, year_pivot) for label in ("START", "END"))

@@ -6,10 +6,10 @@ import shapely
 
 from trajlab.emissions import BOX
 from trajlab.errors import Notes
+from trajlab.io.emission_units import TONNES
 from trajlab.io.numbers import numbers, required_numbers
 from trajlab.io.table import Table
 
-TONNES = {"kg": 1e-3, "t": 1.0, "mg": 1.0, "tonnes": 1.0, "tons": 1.0, "kt": 1e3, "gg": 1e3, "tg": 1e6, "g": 1e-6}
 TENTH_DEGREE_DOMAIN = shapely.box(-30, 30, 90, 82)
 # The 50 km grid: polar stereographic, true at 60° N, with its y axis along 32° W and the pole at (8, 110).
 POLAR_SCALE = 6370 / 50 * (1 + np.sin(np.radians(60)))
@@ -22,6 +22,8 @@ def is_emep(table: Table) -> bool:
     if cells.shape[1] not in (6, 8):
         return False
     year, unit = cells.iloc[:, 1].astype(str), cells.iloc[:, -2].astype(str)
+    if table.has_header and not table.find("iso2", "pollutant"):
+        return False
     return bool(year.str.fullmatch(r"\d{4}").mean() > 0.9 and unit.str.lower().isin(TONNES).mean() > 0.5)
 
 
@@ -51,6 +53,7 @@ def read(table: Table, notes: Notes, decimal: str | None) -> tuple[pd.DataFrame,
             "emission": values * factor,
         }
     )
+    rows["is_emep"] = True
     provisional = (year[1] != "").to_numpy()
     if provisional.any():
         notes.add("Provisional rows count only where there is no final one", *rows["country"][provisional])
@@ -61,7 +64,9 @@ def read(table: Table, notes: Notes, decimal: str | None) -> tuple[pd.DataFrame,
         return rows, None
     x, y = (required_numbers(table, name, decimal) for name in names[4:6])
     whole = (x % 1 == 0).all() and (y % 1 == 0).all() and x.min() >= 1 and y.min() >= 1
-    if names[4].lower() == "i" or (whole and not names[4].lower().startswith("lon")):
+    if names[4].lower().startswith("lat"):
+        x, y = y, x
+    elif names[4].lower() == "i" or (whole and not names[4].lower().startswith("lon")):
         return _polar_cells(rows, x, y, notes)
     return _degree_cells(table, rows, x, y, notes)
 

@@ -3,6 +3,9 @@
 Archives are unpacked in memory only, so a member's name can never lead a write outside a folder.
 """
 
+# Path objects cost more than the reading itself, for tens of thousands of small files.
+# ruff: noqa: PTH100, PTH111, PTH112, PTH113, PTH118, PTH207
+
 import bz2
 import glob
 import gzip
@@ -12,17 +15,20 @@ import os
 import tarfile
 import zipfile
 import zlib
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
-from typing import IO, Any
+from typing import IO, Any, NamedTuple
 
 from trajlab import limits
-from trajlab.errors import InputError, listing
+from trajlab.errors import InputError
 
 COMPRESSIONS: dict[bytes, Callable[..., Any]] = {b"\x1f\x8b": gzip.open, b"BZh": bz2.open, b"\xfd7zXZ\x00": lzma.open}
 UNPACKING_ERRORS = (OSError, EOFError, zlib.error, lzma.LZMAError, tarfile.TarError, zipfile.BadZipFile, RuntimeError)
+READ_BYTES = 2**30
+# Without blocking, so that a pipe among the files cannot hang the read.
+OPEN_FLAGS = os.O_RDONLY | getattr(os, "O_NONBLOCK", 0) | getattr(os, "O_BINARY", 0)
 DESKTOP_LITTER = ("__MACOSX", "Thumbs.db", "desktop.ini")
 
 
@@ -30,7 +36,7 @@ class LimitError(InputError):
     """Input past a size limit, which ends the whole read rather than one file's."""
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, slots=True)
 class File:
     """A file's name and content; or, in ``fault``, why it has none."""
 
@@ -56,90 +62,122 @@ class File:
             raise self.error(f"cannot be read as {kind} ({error}). The file may be damaged.") from error
 
 
+class OnDisk(NamedTuple):
+    """A file that is not loaded yet. Its name is relative to the folder that the source's files share."""
+
+    path: str
+    name: str
+
+
+def in_name_order(name: str) -> str:
+    """Sorts names folder by folder, so that the members of an archive stay together."""
+    return name.replace(os.sep, "\0").replace("/", "\0")
+
+
 def find(source: Any) -> list[Path]:
     """The files on disk that a source names, sorted."""
+    return [Path(name) for name in _find(source, limits.FILE_COUNT)]
+
+
+def _find(source: Any, most: int) -> list[str]:
     if isinstance(source, str | os.PathLike):
-        path = Path(source).expanduser()
         if os.fspath(source) == "":
             raise InputError("No file name was given.")
-        if path.is_file():
+        path = os.path.abspath(os.path.expanduser(source))
+        if os.path.isfile(path):
             return [path]
-        if path.is_dir():
-            found = _walk(path)
-            if not found:
-                raise InputError(f"{source}: the folder holds no file.")
-            return found
-        if not glob.has_magic(str(path)):
+        if os.path.isdir(path):
+            if found := _walk(path, most):
+                return found
+            raise InputError(f"{source}: the folder holds no file.")
+        if not glob.has_magic(os.fspath(source)):
             raise InputError(f"{source}: there is no such file or folder.")
-        matches = [Path(name) for name in glob.glob(str(path), recursive=True)]  # noqa: PTH207
-        if found := sorted(
-            {one for match in matches for one in (_walk(match) if match.is_dir() else [match])}, key=str
-        ):
-            return found
+        # A folder that exists is meant as it is written, even with brackets in its name.
+        root = next(parent for parent in Path(path).parents if os.path.isdir(parent))
+        matches = glob.glob(os.path.join(glob.escape(str(root)), Path(path).relative_to(root)), recursive=True)
+        if distinct := {one for match in matches for one in (_walk(match, most) if os.path.isdir(match) else [match])}:
+            return sorted(distinct, key=in_name_order)
         raise InputError(f"{source}: no file matches this pattern. Check the folder and the spelling.")
     if isinstance(source, bytes) or not hasattr(source, "__iter__"):
         raise InputError(f"Expected a file, folder, pattern, archive or list of them, not {type(source).__name__}.")
-    if found := sorted((path for item in source for path in find(item)), key=str):
+    if found := sorted((path for item in source for path in _find(item, most)), key=in_name_order):
         return found
     raise InputError("The list of files is empty. If it came from a pattern, the pattern matched nothing.")
 
 
-def _walk(folder: Path) -> list[Path]:
+def _walk(folder: str, most: int) -> list[str]:
     found: list[str] = []
-    for parent, folders, names in os.walk(folder):
-        folders[:] = [name for name in folders if not _is_litter(name)]
+    visited = set()
+    for parent, folders, names in os.walk(folder, followlinks=True):
+        if (real := os.path.realpath(parent)) in visited:
+            folders.clear()
+            continue
+        visited.add(real)
+        folders[:] = sorted(name for name in folders if not _is_litter(name))
         found += [f"{parent}{os.sep}{name}" for name in names if not _is_litter(name)]
-        _check_count(len(found), str(folder))
-    return [Path(name) for name in sorted(found)]
+        _check_count(len(found), folder, most)
+    return sorted(found, key=in_name_order)
 
 
 def _is_litter(name: str) -> bool:
     return name in DESKTOP_LITTER or (name.startswith((".", "~$")) and name not in (".", ".."))
 
 
-def _check_count(count: int, name: str) -> None:
-    if count > limits.FILE_COUNT:
-        raise LimitError(f"{name}: more than {limits.FILE_COUNT:,} files, which is the limit. Read it in parts.")
+def _check_count(count: int, name: str, most: int | None = None) -> None:
+    if count > (most := most or limits.FILE_COUNT):
+        raise LimitError(f"{name}: more than {most:,} files, which is the limit. Read it in parts, or into a store.")
 
 
 def files(source: Any) -> Iterator[File]:
     """Every file of a source, with archives and compression undone. Names are relative to the common folder."""
-    unpacker = _Unpacker()
+    return unpacked(entries(source))
+
+
+def entries(source: Any, *, most: int | None = None, outside: Path | None = None) -> Sequence[File | OnDisk]:
+    """A source's files before they are loaded or unpacked, leaving out those within the folder ``outside``."""
     if isinstance(source, File):
-        source = [source]
+        return [source]
     if isinstance(source, list) and source and all(isinstance(item, File) for item in source):
-        for item in source:
-            yield from unpacker.unpack(item)
-    elif hasattr(source, "read"):
+        return source
+    if hasattr(source, "read"):
         content = source.read()
         name = Path(str(getattr(source, "name", "the open file"))).name
-        yield from unpacker.unpack(File(name, content.encode() if isinstance(content, str) else content))
-    else:
-        paths = find(source)
-        for path, name in zip(paths, short_names(paths), strict=True):
-            yield from unpacker.unpack(load(path, name))
+        return [File(name, content.encode() if isinstance(content, str) else content)]
+    paths = _find(source, most or limits.FILE_COUNT)
+    if outside is not None:
+        within = os.path.abspath(outside) + os.sep
+        if not (paths := [path for path in paths if not path.startswith(within)]):
+            raise InputError(f"{outside}: the files to read lie within the store. Choose another folder for it.")
+    return list(map(OnDisk, paths, short_names(paths)))
 
 
-def short_names(paths: list[Path]) -> list[str]:
-    whole = [os.path.abspath(path) for path in paths]  # noqa: PTH100 - Path.resolve asks the disk about every part
+def short_names(paths: Sequence[str | Path]) -> list[str]:
+    """The names of absolute paths, from the folder that they share."""
+    whole = [str(path) for path in paths]
     cut = os.path.commonprefix(whole).rfind(os.sep) + 1
     return [name[cut:].replace(os.sep, "/").encode(errors="replace").decode() for name in whole]
 
 
-def load(path: Path, name: str) -> File:
+def unpacked(found: Iterable[File | OnDisk]) -> Iterator[File]:
+    unpacker = _Unpacker()
+    for entry in found:
+        yield from unpacker.unpack(entry if isinstance(entry, File) else load(*entry))
+
+
+def load(path: str | Path, name: str) -> File:
     try:
-        if (size := path.stat().st_size) > limits.FILE_BYTES:
-            raise _too_large(name, size, limits.FILE_BYTES)
-        return File(name, path.read_bytes()) if size else File(name)
+        handle = os.open(path, OPEN_FLAGS)
+        try:
+            if (size := os.fstat(handle).st_size) > limits.FILE_BYTES:
+                raise _too_large(name, size, limits.FILE_BYTES)
+            data = os.read(handle, min(size, READ_BYTES)) if size else b""
+            while len(data) < size and (more := os.read(handle, min(size - len(data), READ_BYTES))):
+                data += more
+            return File(name, data)
+        finally:
+            os.close(handle)
     except OSError as error:
         return File(name, fault=f"cannot be opened ({error.strerror}).")
-
-
-def only_file(source: Any) -> File:
-    found = list(files(source))
-    if len(found) != 1:
-        raise InputError(f"Expected one file, but found {len(found)}: {listing(file.name for file in found)}.")
-    return found[0]
 
 
 def _too_large(name: str, size: float, limit: float) -> LimitError:
@@ -177,6 +215,8 @@ class _Unpacker:
 
     def _members(self, file: File) -> Iterator[File] | None:
         data = file.data
+        if data.startswith(b"   "):  # as model output does, and no archive
+            return None
         if data.startswith((b"PK\x03\x04", b"PK\x05\x06")):
             archive = zipfile.ZipFile(io.BytesIO(data))
             _check_count(self.count + len(archive.infolist()), file.name)

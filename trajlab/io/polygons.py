@@ -20,6 +20,7 @@ Features = list[tuple[str, shapely.Geometry]]
 
 SHAPEFILE_MAGIC = b"\x00\x00\x27\x0a"
 SHAPEFILE_PARTS = (".shp", ".shx", ".dbf", ".prj", ".cpg")
+FARTHEST_METRES = 3e8
 NAME_FIELDS = ("name", "name_en", "region", "admin", "country", "label", "ad", "adi", "nom", "nuts_name")
 
 
@@ -108,9 +109,9 @@ def _named(shapes: np.ndarray, fields: pd.DataFrame, name: str | None, crs: Any,
         texts = [column for column in fields if fields[column].map(lambda value: isinstance(value, str)).all()]
         name = max(texts, key=lambda column: (fields[column].nunique(), "name" in str(column).lower()), default=None)
         notes.add(f"Regions are named by {repr(name) if name else 'their number'}; set name to use another attribute")
-    labels = fields[name] if name else [None] * len(shapes)
+    written = fields[name] if name else [None] * len(shapes)
     labels = [
-        f"Region {number}" if pd.isna(label) or label == "" else str(label) for number, label in enumerate(labels, 1)
+        f"Region {number}" if pd.isna(label) or label == "" else str(label) for number, label in enumerate(written, 1)
     ]
     return list(zip(labels, _in_degrees(shapes, crs), strict=True))
 
@@ -125,7 +126,10 @@ def _in_degrees(shapes: np.ndarray, crs: Any) -> np.ndarray:
     except pyproj.exceptions.CRSError as error:
         raise InputError(f"The coordinate system {crs!r} is unknown. Set crs, such as 'EPSG:3035'.") from error
     if system.is_projected:
+        metres = system.axis_info[0].unit_conversion_factor
+        if not (np.abs(shapely.get_coordinates(shapes)) * metres < FARTHEST_METRES).all():
+            raise InputError(f"The coordinates are not on Earth in {system.name}. Set crs to the right system.")
         # A straight edge on the projection is a curve in degrees.
-        shapes = shapely.segmentize(shapes, 20_000 / system.axis_info[0].unit_conversion_factor)
+        shapes = shapely.segmentize(shapes, 20_000 / metres)
     transformer = pyproj.Transformer.from_crs(system, "EPSG:4326", always_xy=True)
     return shapely.transform(shapes, transformer.transform, interleaved=False)

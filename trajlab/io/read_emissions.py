@@ -3,6 +3,7 @@
 import hashlib
 from typing import Any
 
+import numpy as np
 import pandas as pd
 import shapely
 import xarray as xr
@@ -14,7 +15,7 @@ from trajlab.io import emep, emission_netcdf, emission_table, netcdf
 from trajlab.io.opener import File, files
 from trajlab.io.table import from_frame, read_table
 
-TOTAL_SECTOR = r"(?i).*(?:national|total).*"
+TOTAL_SECTOR = r"(?i)(?:.*[ _])?(?:totals?|snap national)(?:[ _].*)?|national|all(?: sectors)?"
 COUNTRY_GROUP = r"EU\d*|EEA\d*|(?i:total|world|europe)"
 
 
@@ -42,7 +43,9 @@ def read_emissions(
         Where the file states none, such as "kt/yr" or "kg m-2 s-1".
     """
     notes = Notes()
+    choice = emission_netcdf.Choice(pollutant, year, sector, variable, units)
     pieces, extents, seen = [], [], {}
+    gridded: list[str] = []
     is_frame = isinstance(source, pd.DataFrame)
     for file in [File("The DataFrame", b"given")] if is_frame else files(source):
         digest = hashlib.sha256(file.data).digest()
@@ -53,17 +56,20 @@ def read_emissions(
         with file.reading("emissions"):
             extent: shapely.Geometry | None
             if netcdf.is_netcdf(file):
-                rows, extent = emission_netcdf.read(file, notes, variable=variable, units=units, sector=sector)
+                rows, extent = emission_netcdf.read(file, notes, choice)
+                gridded.append(file.name)
             else:
                 table = from_frame(source, file) if is_frame else read_table(file, notes)
                 if emep.is_emep(table):
                     rows, extent = emep.read(table, notes, decimal)
                 else:
-                    rows, extent = emission_table.read(table, notes, variable=variable, units=units, decimal=decimal)
+                    rows, extent = emission_table.read(table, notes, choice, decimal)
                 if sector is not None and "sector" not in rows:
                     raise file.error(f"it has no sectors, so sector={sector!r} cannot apply.")
         pieces.append(rows)
         extents.append(extent)
+    if len(gridded) > 1:
+        notes.add("NetCDF files of one year are added up, as sectors would be; join monthly files first", *gridded)
     names = listing(seen.values(), 3)
     if len({extent is None for extent in extents}) > 1:
         raise InputError(
@@ -76,7 +82,7 @@ def read_emissions(
         notes.add(f"{negative.sum():,} sources have a negative emission, which is kept")
     if not rows["emission"].notna().any():
         raise InputError(f"{names}: there is no emission in it.")
-    found = rows["pollutant"].dropna() if "pollutant" in rows else []
+    found = rows["pollutant"].dropna().unique() if "pollutant" in rows else []
     extent = None if extents[0] is None else shapely.union_all(extents)
     return inventory(rows, extent=extent, pollutant=listing(found), notes=notes.publish())
 
@@ -85,24 +91,21 @@ def _chosen(rows: pd.DataFrame, names: str, **wanted: Any) -> pd.DataFrame:
     for column, value in wanted.items():
         if value is None or column not in rows:
             continue
-        labels = (rows[column].astype(int) if column == "year" else rows[column]).astype(str)
-        fits = (labels.str.casefold() == str(value).casefold()) | labels.str.casefold().str.endswith(
-            f" {value}".casefold()
-        )
-        if not fits.any():
-            raise InputError(f"{names}: there is no {column} {value!r}. It has: {listing(sorted(set(labels)), 40)}.")
-        rows = rows[fits]
-    if "pollutant" in rows and rows["pollutant"].nunique() > 1:
-        raise InputError(
-            f"{names}: several pollutants cannot be added up. Set pollutant to one of: {listing(rows['pollutant'])}."
-        )
+        labels = {one: f"{one:.0f}" if column == "year" else str(one) for one in rows[column].dropna().unique()}
+        fitting = [one for one, label in labels.items() if f" {label}".casefold().endswith(f" {value}".casefold())]
+        if not fitting:
+            raise InputError(
+                f"{names}: there is no {column} {value!r}. It has: {listing(sorted(labels.values()), 40)}."
+            )
+        rows = rows[rows[column].isin(fitting)]
+    found = rows["pollutant"].dropna().unique() if "pollutant" in rows else []
+    if len({name.casefold() for name in found}) > 1:
+        raise InputError(f"{names}: several pollutants cannot be added up. Set pollutant to one of: {listing(found)}.")
     return rows
 
 
 def _counted_once(rows: pd.DataFrame, notes: Notes) -> pd.DataFrame:
-    if "country" not in rows:
-        return rows
-    rows = rows.assign(country=rows["country"].fillna(""))
+    rows = rows.assign(country=rows["country"].fillna("") if "country" in rows else "")
     if "west" not in rows:
         is_group = rows["country"].str.fullmatch(COUNTRY_GROUP)
         if is_group.any():
@@ -112,18 +115,26 @@ def _counted_once(rows: pd.DataFrame, notes: Notes) -> pd.DataFrame:
             notes.add("These name no country on the map, and will be left out of maps", *unknown)
     if "sector" not in rows:
         return rows
-    is_total = rows["sector"].fillna("").str.fullmatch(TOTAL_SECTOR)
-    has_total = (is_total & rows["emission"].notna()).groupby([rows["country"], rows["year"]]).transform("any")
-    if (has_total & ~is_total).any():
-        notes.add("Sectors are left out where their total is given", *rows["sector"][has_total & ~is_total].unique())
-    elif not is_total.any():
-        notes.add("The inventory holds only these sectors, and no total", *rows["sector"].dropna().unique())
-    # A country may report its total under the old nomenclature as well ("SNAP NATIONAL"); the first by name counts.
-    label = rows["sector"].where(is_total & rows["emission"].notna(), "~").astype(str)
-    is_first = label == label.groupby([rows["country"], rows["year"]]).transform("min")
-    if (second := has_total & is_total & ~is_first).any():
-        notes.add("Left out second totals for one country and year", *rows["country"][second])
-    rows = rows[(is_total & is_first) | ~has_total]
-    if (repeated := rows.duplicated() & rows["sector"].notna()).any():
+    rows = _totals_or_sectors(rows, notes)
+    # EMEP gives a country's sector one row for each cell; elsewhere two rows alike can be two chimneys.
+    if "is_emep" in rows and (repeated := rows.duplicated() & rows["is_emep"].notna()).any():
         notes.add(f"{repeated.sum():,} rows that were present twice count once")
-    return rows[~repeated]
+        return rows[~repeated]
+    return rows
+
+
+def _totals_or_sectors(rows: pd.DataFrame, notes: Notes) -> pd.DataFrame:
+    sectors = pd.Series(rows["sector"].dropna().unique(), dtype=str)
+    totals = pd.Index(sorted(sectors[sectors.str.fullmatch(TOTAL_SECTOR)]))
+    if totals.empty:
+        notes.add("The inventory holds only these sectors, and no total", *sectors)
+        return rows
+    # A country may report its total under the old nomenclature as well ("SNAP NATIONAL"); the first by name counts.
+    number = totals.get_indexer(rows["sector"])
+    rank = pd.Series(np.where((number >= 0) & rows["emission"].notna(), number, len(totals)), rows.index)
+    keep = rank == rank.groupby([rows["country"], rows["year"]]).transform("min")
+    if (parts := ~keep & (number < 0)).any():
+        notes.add("Sectors are left out where their total is given", *rows["sector"][parts].fillna("unnamed").unique())
+    if (second := ~keep & (rank < len(totals))).any():
+        notes.add("Left out second totals for one country and year", *rows["country"][second])
+    return rows[keep]

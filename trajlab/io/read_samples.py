@@ -8,9 +8,10 @@ import pandas as pd
 
 from trajlab.errors import InputError, Notes, listing, require_choice
 from trajlab.io import ames, rdata, sample_table, trajectory_table
+from trajlab.io.cells import WORKBOOK_MAGIC
 from trajlab.io.opener import File, files
 from trajlab.io.sample_times import Timing
-from trajlab.io.table import WORKBOOK_MAGIC, Table, from_frame, from_text, read_table
+from trajlab.io.table import Table, from_frame, from_text, read_table
 from trajlab.io.text import decode
 
 
@@ -59,10 +60,10 @@ def read_samples(
     timing = Timing(timezone, stamp, sampling_hour, duration, day_first)
     gaps = [float(value) for value in np.atleast_1d(missing)]
     pieces = []
-    is_frame = isinstance(source, pd.DataFrame)
+    is_frame = isinstance(source, pd.DataFrame | pd.Series)
     for file in [File("The DataFrame", b"given")] if is_frame else files(source):
         with file.reading("measurements"):
-            content = _frame_table(source, file) if is_frame else _content(file, notes, sheet, encoding)
+            content = _frame_table(pd.DataFrame(source), file) if is_frame else _content(file, notes, sheet, encoding)
             if isinstance(content, Table):
                 table = trajectory_table.at_arrival(content)
                 content = sample_table.read(
@@ -75,6 +76,10 @@ def read_samples(
 
 
 def _frame_table(frame: pd.DataFrame, file: File) -> Table:
+    if isinstance(frame.index, pd.IntervalIndex):
+        units = frame.attrs.get("units", {})
+        titled = frame.rename(columns={name: f"{name} ({one})" for name, one in units.items() if one})
+        frame = titled.assign(start=frame.index.left, end=frame.index.right).reset_index(drop=True)
     return from_frame(frame.rename_axis("date") if isinstance(frame.index, pd.DatetimeIndex) else frame, file)
 
 
@@ -97,7 +102,7 @@ def _wide(rows: pd.DataFrame, site: str | None, notes: Notes) -> pd.DataFrame:
         rows = rows[chosen]
     elif rows["site"].nunique() > 1:
         notes.add("Each site has its own columns; set site to read one", *rows["site"].unique())
-        rows = rows.assign(species=rows["species"] + " [" + rows["site"] + "]")
+        rows = rows.assign(species=rows["species"] + " [" + rows["site"].replace("", "no site") + "]")
 
     stated = rows[(rows["units"] != "") & rows["value"].notna()].drop_duplicates(["species", "units"])
     # UK-AIR adds the instrument to the units; that is no change of units.

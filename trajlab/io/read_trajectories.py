@@ -1,33 +1,34 @@
-"""``read_trajectories``: finds each file's format from its content, and joins them all."""
+"""``read_trajectories``: any files of trajectories to one Dataset, in memory or in a store."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
-from typing import Any
+import os
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from functools import partial
+from itertools import accumulate
+from pathlib import Path
+from typing import Any, TypeAlias
 
+import numpy as np
 import pandas as pd
 import xarray as xr
 
+from trajlab import limits
 from trajlab.errors import InputError, Notes, listing, require_choice
-from trajlab.io import cf_trajectories, ecmwf, flextra, lagranto, netcdf, rdata, tdump, trajectory_table
-from trajlab.io.assemble import Runs, assemble
-from trajlab.io.opener import File, LimitError, files
-from trajlab.io.table import WORKBOOK_MAGIC, Table, from_frame, from_text, read_table
-from trajlab.io.text import decode
+from trajlab.io import cf_trajectories
+from trajlab.io.assemble import assemble, gridded
+from trajlab.io.opener import File, OnDisk, entries, unpacked
+from trajlab.io.review import review
 from trajlab.io.times import YEAR_PIVOT
+from trajlab.io.trajectory_files import Haul, Options, read_files, read_frame
 from trajlab.io.trajectory_table import ColumnMapping
+from trajlab.partitions import Progress, run_partitions
+from trajlab.store import Draft, Part, drafting, is_store, joined, open_store
 
 SKIPPED_SHOWN = 20
+PARTITION_BYTES = 64 * limits.MEGABYTE
+ZARR_MARKS = ("zarr.json", ".zgroup")
 
-
-@dataclass(frozen=True)
-class Options:
-    columns: ColumnMapping | None
-    year_pivot: int
-    heights: str | None
-    direction: str | None
-    time_units: str | None
-    day_first: bool | None
-    decimal: str | None
+Share: TypeAlias = pd.DataFrame | Sequence[File | OnDisk]
 
 
 def read_trajectories(
@@ -41,7 +42,9 @@ def read_trajectories(
     time_units: str | None = None,
     day_first: bool | None = None,
     decimal: str | None = None,
-    progress: Callable[[int], object] | None = None,
+    store: str | os.PathLike | None = None,
+    client: Any = None,
+    progress: Progress | None = None,
 ) -> xr.Dataset:
     """Read trajectories from a file, folder, pattern, archive, list of them, or DataFrame.
 
@@ -63,92 +66,132 @@ def read_trajectories(
         "hours", "seconds" or "hours.minutes", for LAGRANTO NetCDF files that leave it open.
     day_first, decimal
         For tables, as in ``read_samples``.
+    store
+        A folder to keep the trajectories in, for a study larger than memory. The Dataset then loads them by chunks,
+        as it does when ``source`` is such a folder or a Zarr folder.
+    client
+        A ``dask.distributed.Client`` or a scheduler's address, whose workers see the files and the store.
     progress
         Called with the number of files read so far.
     """
     require_choice("heights", heights, (None, "ground", "sea_level"))
     require_choice("direction", direction, (None, "backward", "forward"))
     require_choice("time_units", time_units, (None, "hours", "seconds", "hours.minutes"))
-    options = Options(columns, year_pivot, heights, direction, time_units, day_first, decimal)
-    notes = Notes()
-    found: list[tuple[str, Runs | xr.Dataset]] = []
-    skipped: list[str] = []
-    if isinstance(source, pd.DataFrame):
-        file = File("The DataFrame", b"given")
-        with file.reading("trajectories"):
-            if source.empty:
-                raise file.error("it has no rows.")
-            found.append((file.name, _from_table(from_frame(source, file), options, notes).check(file)))
+    options = Options(strict, columns, year_pivot, heights, direction, time_units, day_first, decimal)
+    if (paths := _opened_lazily(source)) is not None:
+        if store is not None:
+            raise InputError(f"{source}: this is already read by chunks. Leave store out.")
+        return paths
+    if store is not None:
+        with drafting(store) as draft:
+            notes = _read_into(draft, _shares(source, draft.folder), options, client, progress)
+        notes.publish()
+        return open_store(store)
+    if client is None:
+        haul = _read(source if isinstance(source, pd.DataFrame) else entries(source), options, progress)
     else:
-        for count, file in enumerate(files(source), 1):
-            own_notes = Notes()
-            try:
-                with file.reading("trajectories"):
-                    content = _read_file(file, options, own_notes)
-                    found.append((file.name, content.check(file) if isinstance(content, Runs) else content))
-                notes.extend(own_notes)
-            except InputError as error:
-                if strict or isinstance(error, LimitError):
-                    raise
-                skipped.append(str(error))
-            if progress:
-                progress(count)
-    return _joined(found, skipped, notes)
+        haul, shares = Haul(), _shares(source, None)
+        for later in run_partitions(
+            partial(_read, options=options), shares, client=client, progress=_in_files(progress, shares)
+        ):
+            haul.extend(later)
+    if len(haul.saved) == haul.file_count == 1:
+        return haul.saved[0][1]
+    if not (haul.runs or haul.saved):
+        raise _nothing_read(haul.skipped)
+    paths = assemble(haul.all_runs(), haul.notes)
+    _note_skipped(haul)
+    return paths.assign_attrs(skipped="\n".join(haul.skipped), notes=haul.notes.publish())
 
 
-def _joined(found: list[tuple[str, Runs | xr.Dataset]], skipped: list[str], notes: Notes) -> xr.Dataset:
-    if not found:
-        raise InputError(
-            skipped[0]
-            if len(skipped) == 1
-            else f"None of the {len(skipped):,} files can be read. {' '.join(skipped[:3])}"
-        )
-    if len(found) == 1 and isinstance(found[0][1], xr.Dataset) and not skipped:
-        return found[0][1]
-    paths = assemble(
-        [one if isinstance(one, Runs) else cf_trajectories.runs_of(one, name) for name, one in found], notes
-    )
-    for reason in skipped[:SKIPPED_SHOWN]:
-        notes.add(f"Skipped {reason.removesuffix('.')}")
-    if rest := skipped[SKIPPED_SHOWN:]:
+def _read(share: Share, options: Options, progress: Progress | None = None) -> Haul:
+    if isinstance(share, pd.DataFrame):
+        return read_frame(share, options)
+    return read_files(unpacked(share), options, progress)
+
+
+def _shares(source: Any, store: Path | None) -> list[Share]:
+    """Runs of neighbouring files, each about as large as the next. An archive is never split."""
+    if isinstance(source, pd.DataFrame):
+        return [source]
+    shares: list[list[File | OnDisk]] = []
+    size = PARTITION_BYTES
+    for entry in entries(source, most=limits.STORE_FILE_COUNT if store else None, outside=store):
+        if size >= PARTITION_BYTES:
+            shares.append([])
+            size = 0
+        shares[-1].append(entry)
+        with suppress(OSError):  # the reader will name the file
+            size += len(entry.data) if isinstance(entry, File) else Path(entry.path).stat().st_size
+    return list(shares)
+
+
+def _in_files(progress: Progress | None, shares: list[Share]) -> Callable[[int], object] | None:
+    totals = list(accumulate(1 if isinstance(share, pd.DataFrame) else len(share) for share in shares))
+    return progress and (lambda done: progress(totals[done - 1]))
+
+
+def _read_into(draft: Draft, shares: list[Share], options: Options, client: Any, progress: Progress | None) -> Notes:
+    """Workers write the parts. Repeats can lie in different parts, so they are found here and listed as left out."""
+    haul, parts, facts, runs_before = Haul(), [], [], 0
+    for later, written in run_partitions(
+        partial(_write_share, draft, options), enumerate(shares), client=client, progress=_in_files(progress, shares)
+    ):
+        haul.extend(later)
+        if written:
+            part, own = written
+            parts.append(part)
+            facts.append(own.assign(own_file=np.where(own["own_file"] < 0, -1, own["own_file"] + runs_before)))
+            runs_before += part.trajectories
+    if not parts:
+        raise _nothing_read(haul.skipped)
+    keep = review(joined(draft.folder, parts), pd.concat(facts, ignore_index=True), haul.notes)
+    _note_skipped(haul)
+    draft.finish(parts, keep, skipped="\n".join(haul.skipped), notes="\n".join(haul.notes.lines()))
+    return haul.notes
+
+
+def _write_share(
+    draft: Draft, options: Options, numbered: tuple[int, Share]
+) -> tuple[Haul, tuple[Part, pd.DataFrame] | None]:
+    haul = _read(numbered[1], options)
+    remarks = Haul(notes=haul.notes, skipped=haul.skipped)
+    if not (haul.runs or haul.saved):
+        return remarks, None
+    paths, facts = gridded(haul.all_runs())
+    return remarks, (draft.write(numbered[0], paths), facts)
+
+
+def _opened_lazily(source: Any) -> xr.Dataset | None:
+    """The trajectories of a store or a Zarr folder; None for any other source."""
+    if isinstance(source, list | tuple) and len(source) == 1:
+        source = source[0]
+    if not isinstance(source, str | os.PathLike) or not os.path.isdir(folder := Path(source).expanduser()):  # noqa: PTH112
+        return None
+    if is_store(folder):
+        return open_store(folder)
+    if not any((folder / mark).is_file() for mark in ZARR_MARKS):
+        return None
+    with File(str(source), b"given").reading("trajectories"):
+        try:
+            import zarr  # noqa: F401
+        except ImportError as error:
+            raise InputError("reading Zarr needs more packages: pip install 'trajlab[cluster]'.") from error
+        data = xr.open_zarr(folder.absolute(), decode_timedelta=False, consolidated=False)
+        if not cf_trajectories.is_own(data):
+            raise InputError("this Zarr folder holds no trajectories with lon, lat, age and start_time.")
+        return cf_trajectories.from_own(data.chunk(age=-1))
+
+
+def _nothing_read(skipped: list[str]) -> InputError:
+    if len(skipped) == 1:
+        return InputError(skipped[0])
+    return InputError(f"None of the {len(skipped):,} files can be read. {' '.join(skipped[:3])}")
+
+
+def _note_skipped(haul: Haul) -> None:
+    for reason in haul.skipped[:SKIPPED_SHOWN]:
+        haul.notes.add(f"Skipped {reason.removesuffix('.')}")
+    if rest := haul.skipped[SKIPPED_SHOWN:]:
         names = listing((reason.partition(":")[0] for reason in rest), 30)
-        notes.add(f"Skipped {len(rest):,} more files, listed in full in attrs['skipped']: {names}")
-    return paths.assign_attrs(skipped="\n".join(skipped), notes=notes.publish())
-
-
-def _read_file(file: File, options: Options, notes: Notes) -> Runs | xr.Dataset:
-    if netcdf.is_netcdf(file):
-        with netcdf.opened(file) as data:
-            if cf_trajectories.is_own(data):
-                return cf_trajectories.from_own(data)
-            if lagranto.is_netcdf(data):
-                return lagranto.read_netcdf(file, data, notes, time_units=options.time_units)
-            return cf_trajectories.read(file, data, notes, direction=options.direction)
-    if rdata.is_rdata(file):
-        return _from_table(rdata.table(file, notes, prefer=trajectory_table.has_positions), options, notes)
-    if file.data.startswith((*WORKBOOK_MAGIC, b"PAR1")):
-        return _from_table(read_table(file, notes), options, notes)
-    text = decode(file, notes)
-    if tdump.is_tdump(text):
-        return tdump.read(file, text, notes, year_pivot=options.year_pivot, heights=options.heights)
-    if ecmwf.is_listing(text):
-        return ecmwf.read(file, text, notes, year_pivot=options.year_pivot)
-    if flextra.is_flextra(text):
-        return flextra.read(file, text, notes)
-    if lagranto.is_text(text):
-        return lagranto.read_text(file, text, notes)
-    return _from_table(from_text(file, text, notes), options, notes)
-
-
-def _from_table(table: Table, options: Options, notes: Notes) -> Runs:
-    runs = trajectory_table.read(
-        table,
-        notes,
-        columns=options.columns,
-        year_pivot=options.year_pivot,
-        day_first=options.day_first,
-        decimal=options.decimal,
-    )
-    if options.direction == "backward" and (runs.age >= 0).all():
-        runs.age = -runs.age + 0.0
-    return runs
+        haul.notes.add(f"Skipped {len(rest):,} more files, listed in full in attrs['skipped']: {names}")

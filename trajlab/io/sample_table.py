@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from trajlab.errors import Notes, listing
+from trajlab.io import sample_layouts
 from trajlab.io.numbers import numbers
 from trajlab.io.sample_times import DATE_PARTS, Timing, sampling_intervals, time_columns
 from trajlab.io.table import UNIT, Table, plain, split_units
@@ -22,6 +23,7 @@ BOOKKEEPING = re.compile(
     r"validity|verification|elevation|altitude|index|fips|percent[ _]complete)(?:$|[ _.])",
     re.I,
 )
+COUNTER_TITLES = ("", "n", "no", "nr", "number", "record", "row", "sira", "sirano", "sno", "x")
 NO_VALUE = {"", "nan", "na", "n/a", "#n/a", "null", "none", "-", "--", "---", "–", "—", ".", "no data", "nodata"}
 BELOW_LIMIT = {"half": 0.5, "limit": 1.0, "zero": 0.0, "missing": np.nan}
 
@@ -30,16 +32,21 @@ def read(
     table: Table, notes: Notes, *, timing: Timing, decimal: str | None, below_limit: str, missing: list[float]
 ) -> pd.DataFrame:
     """A row for each value: ``start``, ``end``, ``site``, ``species``, ``units``, ``value``."""
+    table = sample_layouts.regular(table, notes)
     stamp_columns = time_columns(table)
     undated = (table.cells[stamp_columns[0][0]] == "").to_numpy(dtype=bool)
     if undated.any():
         notes.add("Skipped rows with no date", *(f"{table.file.name} line {n}" for n in table.cells.index[undated]))
         table = table.rows(~undated)
-    site_column = _site_column(table)
-    sites = table.cells[site_column].astype(str) if site_column else pd.Series("", table.cells.index)
     species_column, value_column = table.find(*SPECIES_COLUMNS), table.find(*VALUE_COLUMNS)
     is_long = bool(species_column and value_column)
-    group = pd.factorize(sites + "\n" + table.cells[species_column].astype(str) if is_long else sites)[0]
+    keys = [*stamp_columns[0], *([str(species_column)] if is_long else [])]
+    site_column = _site_column(table) or sample_layouts.unnamed_site_column(table, keys)
+    sites = (
+        table.cells[site_column].astype(str).to_numpy(dtype=object) if site_column else np.full(len(table.cells), "")
+    )
+    kinds = table.cells[species_column].astype(str).to_numpy(dtype=object) if is_long else ""
+    group = pd.factorize(sites.astype(object) + "\n" + kinds)[0]
     start, end = sampling_intervals(table, stamp_columns, group, timing, notes)
 
     spoken_for = {site_column, *(name for columns in stamp_columns for name in columns)}
@@ -56,9 +63,9 @@ def read(
     pieces = []
     for column, values in readings.items():
         name, units = _name_and_units(table, column, list(readings))
-        rows = {"start": start, "end": end, "site": sites.to_numpy(dtype=object), "value": values}
-        species = table.cells[species_column].astype(str).to_numpy(dtype=object) if is_long else name
-        pieces.append(pd.DataFrame({**rows, "species": species, "units": units}))
+        site = table.headings[column][0] if column in table.headings and not site_column else sites
+        rows = {"start": start, "end": end, "site": site, "value": values}
+        pieces.append(pd.DataFrame({**rows, "species": kinds if is_long else name, "units": units}))
     return pd.concat(pieces).dropna(subset=["start", "end"])
 
 
@@ -76,6 +83,8 @@ def _is_bookkeeping(table: Table, column: str) -> bool:
         return True
     if table.has_header and column == "column 1":  # row numbers
         return True
+    if column != "NO" and plain(column) in COUNTER_TITLES and (np.diff(numbers(table, column, ".")) == 1).mean() > 0.9:
+        return True
     return plain(column) in {name for names in DATE_PARTS[:4] for name in names[:1]} | {"receptor", "doy", "week"}
 
 
@@ -83,21 +92,23 @@ def _name_and_units(table: Table, column: str, measured: list[str]) -> tuple[str
     if not table.has_header:
         stem = PurePosixPath(table.file.name).name.split(".")[0]
         return (stem if len(measured) == 1 else f"{stem} {measured.index(column) + 1}"), ""
-    name, units = split_units(column)
-    if (
-        units
-        and not (UNIT.fullmatch(units) or "/" in units)
-        or sum(split_units(one)[0] == name for one in measured) > 1
-    ):
+    headings = {one: table.headings.get(one, ("", one)) for one in measured}
+    site, title = headings[column]
+    name, units = split_units(title)
+    namesakes = [other for place, other in headings.values() if place == site and split_units(other)[0] == name]
+    if len(namesakes) > 1 or (units and not (UNIT.fullmatch(units) or "/" in units)):
         name, units = column, units if UNIT.fullmatch(units) else ""
     if units:
         return name, units
     # The units may fill a column of their own, or follow a status letter, as in UK-AIR's "V ugm-3".
     columns = list(table.cells.columns)
-    for beside in columns[columns.index(column) + 1 :][:2] + [table.find("units", "unit", "units of measure") or ""]:
+    shared = table.find("units", "unit", "units of measure", "unit of measurement") or ""
+    for beside in [*columns[columns.index(column) + 1 :][:2], shared]:
         if beside in measured:
             break
-        if re.match(r"unit|status", plain(beside)):
+        if plain(beside).startswith("unit"):
+            return name, table.cells[beside].astype(str).to_numpy(dtype=object)
+        if plain(beside).startswith("status"):
             cells = table.cells[beside].astype(str).str.replace(r"^[A-Z]\b ?", "", regex=True)
             if cells.str.fullmatch(UNIT.pattern, case=False).any():
                 return name, cells.to_numpy(dtype=object)

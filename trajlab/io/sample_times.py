@@ -14,13 +14,14 @@ from trajlab.samples import commonest_spacing
 
 DAY = 86400 * times.SECOND
 DATE_PARTS = (
-    ("year", "yr", "yyyy", "yy", "yil", "jahr", "annee", "ano", "anno"),
-    ("month", "mon", "mo", "mm", "ay", "monat", "mois", "mes", "mese"),
-    ("day", "dy", "dd", "da", "gun", "tag", "jour", "dia", "giorno"),
-    ("hour", "hr", "hh", "saat", "stunde", "heure", "hora", "ora", "time", "hour ending", "h"),
+    ("year", "yr", "yyyy", "yy", "yil", "jahr", "annee", "ano", "anno", "vuosi"),
+    ("month", "mon", "mo", "mm", "ay", "monat", "mois", "mes", "mese", "kk", "m"),
+    ("day", "dy", "dd", "da", "gun", "tag", "jour", "dia", "giorno", "pv", "d"),
+    ("hour", "hr", "hh", "saat", "stunde", "heure", "hora", "ora", "time", "hour ending", "h", "klo"),
     ("minute", "mi", "mn", "min", "dakika"),
     ("second", "sec", "ss", "saniye"),
 )
+DAY_OF_YEAR = ("doy", "day of year", "julian day", "jday", "yday")
 DATE_NAMES = ("date", "datetime", "date time", "timestamp", "time", "tarih", "datum", "fecha", "data", "start", "day")
 END_WORD = re.compile(
     r"(?:^|[^a-z])(?:end|ende|stop|to|until|off|bitis|bitiş|bis|fin|finish)(?:$|[^a-z]|date|time)", re.I
@@ -50,6 +51,10 @@ def time_columns(table: Table) -> list[list[str]]:
         parts = [table.find(*names) for names in DATE_PARTS]
         if not dated and all(parts[:3]):
             return [[part for part in parts[: (parts + [None]).index(None)] if part]]
+        if not dated and parts[0] and (day := table.find(*DAY_OF_YEAR)):
+            return [[parts[0], day, *filter(None, parts[3:4])]]
+        if not dated and parts[0] and parts[1] and not table.find(*DATE_NAMES):
+            return [[parts[0], parts[1]]]
         if not dated and (counted := table.find(*DATE_NAMES)):
             dated = [counted]
     elif not dated and (split := _untitled_parts(table)):
@@ -106,7 +111,9 @@ def _untitled_parts(table: Table) -> list[str]:
 
 
 def _stamps(table: Table, columns: list[str], timing: Timing, notes: Notes) -> times.Stamps:
-    if len(columns) >= 3:
+    if columns[1:2] == [table.find(*DAY_OF_YEAR)]:
+        return times.from_day_of_year(table, columns)
+    if len(columns) >= 3 or columns[1:] == [table.find(*DATE_PARTS[1])]:
         return times.from_columns(table, columns)
     stamps = times.read_stamps(table, columns[0], notes, timing.day_first)
     return times.with_clock(stamps, table, columns[1]) if len(columns) == 2 else stamps

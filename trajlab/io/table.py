@@ -1,32 +1,23 @@
 """Finds the table in a CSV, text file or workbook, among title rows, blank rows and footers."""
 
-import csv
-import datetime as dt
 import io
 import re
 import unicodedata
-import warnings
 from collections import Counter
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from itertools import zip_longest
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from trajlab.errors import InputError, Notes, listing
+from trajlab.io.cells import FIGURE, HEAD_ROWS, WORKBOOK_MAGIC, cell_text, check_size, spread, text_rows, workbook_rows
 from trajlab.io.opener import File
 from trajlab.io.text import decode
 
-WORKBOOK_MAGIC = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
-HEAD_ROWS = 300
-# A number, date or time, as against a word.
-FIGURE = re.compile(
-    r"[<>≤]? ?[-+(]?[.,]?\d(?:[\d.,:/+\-' \xa0\u202f]|[eE](?=[-+\d])|T(?=\d))*(?:Z|UTC|GMT|[AaPp][Mm]|\))?"
-    r"|(?:[^\W\d]{3,9}\.?,? )?\d{1,2}(?:st|nd|rd|th)?\.?[ -]?[^\W\d]{3,9}\.?,?[ -]?\d{2,4}\b.*"
-    r"|(?:[^\W\d]{3,9}\.?,? )?[A-Z][a-z]{2,8}\.? \d{1,2}(?:st|nd|rd|th)?,? \d{4}\b.*"
-    r"|\d\d?:\d\d [-–] \d\d?:\d\d"
-)
+SITE_ROW = ("site", "sitename", "station", "stationname", "istasyon", "istasyonadi")
 UNIT = re.compile(
     r"[(\[]? ?(?:[µμumnpk]?g ?\w{0,3} ?[/.·]? ?N?m.*|pp[bmt]v?|[nµμu]mol.*|%|°.?|m/s|hPa|m|mm/h|deg.*)", re.I
 )
@@ -41,6 +32,8 @@ class Table:
     has_header: bool = True
     preamble: str = ""
     delimiter: str | None = None
+    # Where sites stand side by side: each column's site, and its title without the number that makes it distinct.
+    headings: dict[str, tuple[str, str]] = field(default_factory=dict)
 
     def find(self, *names: str) -> str | None:
         """The first column with one of these names, whatever its case, accents, punctuation and units."""
@@ -85,113 +78,24 @@ def from_frame(frame: pd.DataFrame, file: File) -> Table:
     for name in frame:
         column = frame[name]
         if not (pd.api.types.is_numeric_dtype(column) or pd.api.types.is_datetime64_any_dtype(column)):
-            frame[name] = column.astype(object).map(_cell_text)
+            frame[name] = column.astype(object).map(cell_text)
     return Table(file, frame)
 
 
 def read_table(file: File, notes: Notes, *, sheet: str | None = None, encoding: str | None = None) -> Table:
     if file.data.startswith(WORKBOOK_MAGIC):
-        return _framed(file, _workbook_rows(file, sheet, notes), None, notes)
+        return _framed(file, workbook_rows(file, sheet, notes), None, notes)
     if file.data.startswith(b"PAR1"):
+        import pyarrow.parquet
+
+        size = pyarrow.parquet.read_metadata(io.BytesIO(file.data))
+        check_size(file, size.num_rows, size.num_columns)
         return from_frame(pd.read_parquet(io.BytesIO(file.data)), file)
     return from_text(file, decode(file, notes, encoding), notes)
 
 
 def from_text(file: File, text: str, notes: Notes) -> Table:
-    lines = text.replace("\xa0", " ").replace("\u202f", " ").split("\n")
-    delimiter = _delimiter(lines)
-    if delimiter == " ":
-        rows = [_split_on_blanks(line) for line in lines]
-    elif '"' in text:
-        rows = _split_quoted(file, lines, delimiter)
-    else:
-        rows = [line.split(delimiter) for line in lines]
-    return _framed(file, rows, delimiter, notes)
-
-
-def _split_quoted(file: File, lines: list[str], delimiter: str) -> list[list[str]]:
-    """One row for each line, so that line numbers hold where a quoted cell spans several."""
-    reader = csv.reader((line + "\n" for line in lines), delimiter=delimiter, skipinitialspace=True)
-    rows: list[list[str]] = []
-    for row in reader:
-        spanned = reader.line_num - len(rows)
-        if spanned > 1 and any(
-            delimiter in line and FIGURE.match(line) for line in lines[len(rows) + 1 :][: spanned - 1]
-        ):
-            raise file.error("a quotation mark opens here and does not close.", len(rows) + 1)
-        rows += [[cell.replace("\n", " ") for cell in row] if spanned > 1 else row, *[[]] * (spanned - 1)]
-    return rows
-
-
-def _split_on_blanks(line: str) -> list[str]:
-    if '"' in line or "(" in line or "[" in line:
-        return [cell.strip('"') for cell in re.findall(r'"[^"]*"|[^\s(\[]+(?: ?[(\[][^)\]]*[)\]])?|\S+', line)]
-    return line.split()
-
-
-def _delimiter(lines: list[str]) -> str:
-    if declared := re.fullmatch(r'"?sep=(.)"?\s*', lines[0]):
-        return declared[1]
-    sample = [line for line in _spread(lines) if line.strip() and not line.lstrip().startswith("#")]
-    sample = [line for line in sample if FIGURE.match(line.lstrip('" '))] or sample
-    unquoted = [re.sub(r'"[^"]*"', "0", line) for line in sample]
-    for delimiter in "\t;|":
-        if sum(delimiter in line for line in unquoted) > len(sample) / 2:
-            return delimiter
-
-    def figures(cells: Iterable[str]) -> float:
-        found = [cell.strip() for cell in cells if cell.strip()]
-        # Blanks belong inside a cell only between a date and its time, or between thousands.
-        whole = [
-            FIGURE.fullmatch(cell) and not re.search(r"(?<![:/\d-])\d[\d.]* +[-\d.]+(?: |$)", cell) for cell in found
-        ]
-        return sum(map(bool, whole)) / max(len(found), 1)
-
-    if sum("," in line for line in unquoted) <= len(sample) / 2:
-        return " "
-    decimal_commas = all(re.fullmatch(r"[^,]*|[<-]?[\d.]+,\d+", cell) for line in unquoted for cell in line.split())
-    titled = any("," in line and not re.search(r"\d,\d", line) for line in lines[:HEAD_ROWS] if line[:1] != "#")
-    by_comma = figures(cell for line in unquoted for cell in line.split(","))
-    if decimal_commas and not titled and any(" " in line.strip() for line in unquoted):
-        commas = {line.count(",") for line in unquoted}
-        dated_then_valued = all(re.fullmatch(r"\S+ \S+:\d\d,\S*", line.strip()) for line in unquoted)
-        return "," if dated_then_valued or (by_comma == 1 and len(commas) == 1 and " " not in unquoted[0]) else " "
-    return ","
-
-
-def _spread(items: Sequence[Any], count: int = 200) -> Sequence[Any]:
-    return items[:: max(1, len(items) // count)]
-
-
-def _cell_text(value: Any) -> str:
-    if value is None or value is pd.NaT or value is pd.NA or value != value:
-        return ""
-    if isinstance(value, float):
-        # The exponent marks a true number, which says nothing about how text cells write their decimals.
-        text = repr(float(value))
-        return str(int(value)) if value.is_integer() else text if "e" in text else text + "e0"
-    if isinstance(value, dt.datetime):
-        return pd.Timestamp(value).round("s").isoformat(" ")
-    if isinstance(value, dt.timedelta):
-        minutes = round(value.total_seconds() / 60)
-        return f"{minutes // 60:02d}:{minutes % 60:02d}"
-    return str(value).strip()
-
-
-def _workbook_rows(file: File, sheet: str | None, notes: Notes) -> list[list[str]]:
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", UserWarning)  # about styles, which do not matter here
-        sheets = pd.read_excel(io.BytesIO(file.data), sheet_name=None, header=None, dtype=object, na_filter=False)
-    rows = {name: [[_cell_text(cell) for cell in row] for row in frame.values] for name, frame in sheets.items()}
-    if sheet is not None:
-        if sheet not in rows:
-            raise file.error(f"there is no sheet {sheet!r}. The sheets are: {listing(rows)}.")
-        return rows[sheet]
-    figures = {name: sum(bool(FIGURE.fullmatch(c)) for row in table for c in row) for name, table in rows.items()}
-    best = max(figures, key=lambda name: figures[name])
-    if others := [name for name in rows if name != best and figures[name]]:
-        notes.add(f"{file.name}: read the fullest sheet, {best!r}, and not {listing(others)}; set sheet for another")
-    return rows[best]
+    return _framed(file, *text_rows(file, text), notes)
 
 
 def _filled(row: Sequence[str]) -> int:
@@ -209,9 +113,11 @@ def _framed(file: File, rows: list[list[str]], delimiter: str | None, notes: Not
     names = _column_names([rows[line] for line in titles], delimiter, rows[first]) if titles else []
     preamble = "\n".join(" ".join(row) for line, row in enumerate(rows[:first]) if line not in titles)
 
-    body = pd.DataFrame(rows[first:], index=range(first + 1, len(rows) + 1), dtype=object)
-    lengths = body.notna().sum(axis=1).to_numpy()
-    body = body.fillna("").astype(str).apply(lambda column: column.str.strip())
+    lengths = np.array([len(row) for row in rows[first:]])
+    check_size(file, len(lengths), lengths.max())
+    columns = enumerate(zip_longest(*rows[first:], fillvalue=""))
+    body = pd.DataFrame({number: pd.Series(cells, dtype=str).str.strip() for number, cells in columns})
+    body.index = pd.RangeIndex(first + 1, len(rows) + 1)
     filled = (body != "").to_numpy()
     codes, distinct = pd.factorize(body[key])
     data = (
@@ -223,8 +129,8 @@ def _framed(file: File, rows: list[list[str]], delimiter: str | None, notes: Not
         cells = list(body.iloc[row])
         figures = sum(bool(FIGURE.fullmatch(cell)) for cell in cells)
         data[row] = figures > 0 and (figures >= 3 or key > 0 or cells[0][:1].isdigit()) and cells[0][:1] != "#"
-    if (text_rows := ~data & filled.any(axis=1)).any():
-        notes.add("Skipped rows of text", *(f"{file.name} line {line}" for line in body.index[text_rows]))
+    if (wordy := ~data & filled.any(axis=1)).any():
+        notes.add("Skipped rows of text", *(f"{file.name} line {line}" for line in body.index[wordy]))
     body, filled, lengths = body[data], filled[data], lengths[data]
 
     width = int(np.flatnonzero(filled.any(axis=0)).max()) + 1
@@ -236,7 +142,23 @@ def _framed(file: File, rows: list[list[str]], delimiter: str | None, notes: Not
     body = body.reindex(columns=range(len(names)), fill_value="")
     used = [column for column, name in enumerate(names) if name or (column < width and filled[:, column].any())]
     labels = _distinct(names[column] or f"column {number}" for number, column in enumerate(used, 1))
-    return Table(file, body[used].set_axis(labels, axis=1), bool(titles), preamble, delimiter)
+    sites = _sites_above(rows, titles, names) if titles and delimiter != " " else {}
+    headings = {label: (sites[n], names[n]) for n, label in zip(used, labels, strict=True) if sites.get(n)}
+    return Table(file, body[used].set_axis(labels, axis=1), bool(titles), preamble, delimiter, headings)
+
+
+def _sites_above(rows: list[list[str]], titles: list[int], names: list[str]) -> dict[int, str]:
+    """Each column's site, from a row in which a name stands over the first of that site's columns."""
+    above = [row for row in rows[: titles[0]] if _filled(row[1:])]
+    found = [row for row in above if plain(row[0]) in SITE_ROW]
+    if len(titles) == 2 and set(names[1:]) - {""} <= {cell.strip() for cell in rows[titles[1]]}:
+        found.append(rows[titles[0]])
+    elif above and not above[-1][0].strip() and _filled(above[-1]) > 1 and len(set(names)) < len(names):
+        found.append(above[-1])
+    sites, site = {}, ""
+    for number, cell in zip_longest(range(1, len(names)), found[0][1 : len(names)] if found else [], fillvalue=""):
+        sites[int(number)] = site = cell.strip() or site
+    return sites
 
 
 def _check_widths(
@@ -257,7 +179,7 @@ def _check_widths(
 
 def _key_column(file: File, rows: list[list[str]]) -> tuple[int, int]:
     """The first column that holds a figure in nearly every data row, and how many cells such a row fills."""
-    sample = [row for row in _spread(rows) if row and not row[0].lstrip().startswith("#") and _filled(row) > 1]
+    sample = [row for row in spread(rows) if row and not row[0].lstrip().startswith("#") and _filled(row) > 1]
     marks = [[column for column, cell in enumerate(row) if FIGURE.fullmatch(cell.strip())] for row in sample]
     counts = Counter(column for columns in marks for column in columns)
     if not counts:
@@ -268,12 +190,15 @@ def _key_column(file: File, rows: list[list[str]]) -> tuple[int, int]:
 
 def _find_header(rows: list[list[str]], is_data: Any, typical: int) -> tuple[int, list[int]]:
     """The first data row, and the title rows just above it. All count from 0."""
+    if rows[0][:1] == ["TOA5"]:  # a Campbell logger: its own details, the titles, the units and the statistics
+        return 4, [1, 2]
     head = [line for line, row in enumerate(rows[:HEAD_ROWS]) if any(re.search(r"[^\s=_*-]", cell) for cell in row)]
 
     def is_title(line: int) -> bool:
         cells = [cell.strip() for cell in rows[line] if cell.strip()]
         words = sum(not FIGURE.fullmatch(cell) for cell in cells)
-        return not is_data(rows[line]) and len(cells) >= max(2, 0.6 * typical) and words >= min(2, len(cells))
+        has_hours = words >= 1 and len(cells) - words == 24
+        return not is_data(rows[line]) and len(cells) >= max(2, 0.6 * typical) and (words >= 2 or has_hours)
 
     def is_units(line: int) -> bool:
         cells = [cell.strip() for cell in rows[line] if cell.strip()]

@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
@@ -28,7 +29,10 @@ DIAGNOSTICS = {
 WIDTHS = {0: ((8, 8, 8, 8), 8), 1: ((8, 9, 9, 9), 9), 2: ((8, 9, 9, 10), 10)}
 FIXED_FIELDS = 12
 CHILD_POSITION = 99.0
+# Hours by which an age printed with one decimal can differ from the clock.
+AGE_ROUNDING = 0.051
 OPENING = re.compile(r"\s*\d+(?:[ \t]+\d+)?[ \t]*\n\s*\S*[A-Za-z]\S*(?:[ \t]+-?\d+){4,5}[ \t]*(?:\n|$)")
+LATER_OPENING = re.compile(r"^ *\d+(?: +\d+)? *\n *[A-Za-z]\S*(?: +-?\d+){4,5} *$", re.M)
 DIRECTION = re.compile(r"\s*(\d+)\s*(FORWARD|BACKWARD)", re.I)
 NUMBER = re.compile(r"-?\d*\.\d+|-?\d+")
 
@@ -46,17 +50,33 @@ class Header:
 
 
 def is_tdump(text: str) -> bool:
-    return bool(OPENING.match(text))
+    return bool(OPENING.match(text[:2000]))
 
 
-def read(file: File, text: str, notes: Notes, *, year_pivot: int, heights: str | None) -> Runs:
-    header = read_header(file, text)
-    rows = _endpoint_rows(file, text[header.characters :], header, notes)
-    return to_runs(file, header, rows, notes, year_pivot=year_pivot, heights=heights)
+def variable_name(diagnostic: str) -> str:
+    return DIAGNOSTICS.get(diagnostic, diagnostic.lower())
 
 
-def read_header(file: File, text: str) -> Header:
-    position = count = 0
+def nearest_year(written: np.ndarray, start_year: np.ndarray) -> np.ndarray:
+    """Two digits mean the year nearest the start, so that a run from 2000 goes back into 1999."""
+    return start_year + (written - start_year + 50) % 100 - 50
+
+
+def read(file: File, text: str, notes: Notes, *, year_pivot: int, heights: str | None) -> list[Runs]:
+    """The file's run, or its runs where several files were joined into one."""
+    later = [found.start() for found in LATER_OPENING.finditer(text)] if text.count("WARD") > 1 else []
+    edges = [0, *(edge for edge in later if text[: min(edge, 2000)].strip()), len(text)]
+    found, lines_before = [], 0
+    for piece in (text[begin:end] for begin, end in pairwise(edges)):
+        header = read_header(file, piece, lines_before)
+        rows = _endpoint_rows(file, piece[header.characters :], header, notes)
+        found.append(to_runs(file, header, rows, notes, year_pivot=year_pivot, heights=heights))
+        lines_before += piece.count("\n")
+    return found
+
+
+def read_header(file: File, text: str, lines_before: int = 0) -> Header:
+    position, count = 0, lines_before
 
     def line() -> str:
         nonlocal position, count
@@ -181,8 +201,7 @@ def to_runs(
 
     start_year = times.full_year(starts[:, 0], year_pivot)
     start_time = times.from_parts(start_year, starts[:, 1], starts[:, 2], starts[:, 3] * 3600)
-    # Two digits mean the year nearest the start, so that a run from 2000 goes back into 1999.
-    year = start_year[trajectory] + (rows[:, 2] - start_year[trajectory] + 50) % 100 - 50
+    year = nearest_year(rows[:, 2], start_year[trajectory])
     clock = times.from_parts(year, rows[:, 3], rows[:, 4], rows[:, 5] * 3600 + rows[:, 6] * 60)
     if np.isnat(start_time).any() or np.isnat(clock).any():
         raise file.error("a start or an endpoint has a date that does not exist.")
@@ -190,7 +209,7 @@ def to_runs(
 
     values = {"lon": rows[:, 10], "lat": rows[:, 9], "height": rows[:, 11]}
     for column, name in enumerate(header.diagnostics, FIXED_FIELDS):
-        values[DIAGNOSTICS.get(name, name.lower())] = rows[:, column]
+        values[variable_name(name)] = rows[:, column]
     if (no_place := (values["lat"] <= -99) | (values["lon"] <= -999)).any():
         values["lat"] = np.where(no_place, np.nan, values["lat"])
         values["lon"] = np.where(no_place, np.nan, values["lon"])
@@ -219,7 +238,11 @@ def _ages(
         # Staggered starts: every first row carries the time of the run's start, and ages count from there.
         notes.add("Staggered starts were given their own start times", file.name)
         age[opening] = 0
-    elif np.nanmax(np.abs(age - printed), initial=0) > 0.051 and np.isfinite(printed).all() and len(start_time) == 1:
+    elif (
+        np.nanmax(np.abs(age - printed), initial=0) > AGE_ROUNDING
+        and np.isfinite(printed).all()
+        and len(start_time) == 1
+    ):
         notes.add("The clock and the age column disagree; the ages are used", file.name)
         age = printed
     if ((age > 0) if header.backward else (age < 0)).any():

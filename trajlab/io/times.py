@@ -14,6 +14,7 @@ from trajlab.io.table import Table, plain
 
 YEAR_PIVOT = 40
 SECOND = np.timedelta64(1_000_000_000, "ns")
+MINUTE = 60 * SECOND
 MONTH_NAMES = (
     "jan oca janv ene gen",
     "feb sub fev",
@@ -213,12 +214,13 @@ def with_clock(stamps: Stamps, table: Table, column: str) -> Stamps:
 
 
 def from_columns(table: Table, columns: list[str], pivot: int = YEAR_PIVOT) -> Stamps:
-    """Times from columns of year, month, day and, where there are more, hour, minute and second."""
+    """Times from columns of year, month and, where there are more, day, hour, minute and second."""
     named_months = _month_numbers(table.cells[columns[1]].astype(str))
     month = named_months if np.isfinite(named_months).all() else required_numbers(table, columns[1])
-    days = from_parts(full_year(required_numbers(table, columns[0]), pivot), month, required_numbers(table, columns[2]))
+    day = required_numbers(table, columns[2]) if len(columns) > 2 else np.ones(len(month))
+    days = from_parts(full_year(required_numbers(table, columns[0]), pivot), month, day)
     if np.isnat(days).any():
-        raise table.error_at(columns[2], np.isnat(days), "is not a day that exists in its year and month.")
+        raise table.error_at(columns[:3][-1], np.isnat(days), "is not a day that exists in its year and month.")
     stamps = Stamps(days, np.full(len(days), np.nan), False)
     if len(columns) > 3:
         stamps = with_clock(stamps, table, columns[3])
@@ -228,6 +230,18 @@ def from_columns(table: Table, columns: list[str], pivot: int = YEAR_PIVOT) -> S
             raise table.error_at(column, wrong, "is not a minute or second.")
         stamps = replace(stamps, local=stamps.local + np.round(counts * length).astype("int64") * SECOND)
     return stamps
+
+
+def from_day_of_year(table: Table, columns: list[str]) -> Stamps:
+    """Times from columns of year, day of the year (1.5 is noon on 1 January) and perhaps the time of day."""
+    year, day = full_year(required_numbers(table, columns[0])), required_numbers(table, columns[1], ".")
+    new_year, next_year = (from_parts(one, np.ones(len(day)), np.ones(len(day))) for one in (year, year + 1))
+    elapsed = np.clip(np.floor(day) if len(columns) > 2 else day, 0, 400) - 1
+    local = new_year + np.round(elapsed * 1440).astype("int64") * 60 * SECOND
+    if (wrong := ~((local >= new_year) & (local < next_year))).any():
+        raise table.error_at(columns[1], wrong, "is not a day of its year, counted from 1.")
+    stamps = Stamps(local, np.full(len(day), np.nan), bool((elapsed % 1).any()))
+    return with_clock(stamps, table, columns[2]) if len(columns) > 2 else stamps
 
 
 def time_zone(name: str | float) -> dt.tzinfo:

@@ -20,13 +20,14 @@ ColumnMapping = Mapping[str, str | Sequence[str]]
 USUAL_NAMES = {
     "lon": ("lon", "longitude", "long"),
     "lat": ("lat", "latitude"),
-    "age": ("hour.inc", "age", "age_hour", "hour_along"),
+    "age": ("hour.inc", "age", "age_hour", "hour_along", "traj_age", "timestep"),
     "start_time": ("start_time", "arrival", "arrival_time", "traj_dt_i", "date"),
     "time": ("date2", "traj_dt", "time", "datetime"),
-    "trajectory": ("trajectory", "trajectory_id", "traj_id", "traj", "run", "id"),
+    "trajectory": ("trajectory", "trajectory_id", "traj_id", "traj_num", "traj", "run", "id"),
     "receptor": ("receptor", "site", "station"),
     "model": ("model",),
     "height": ("height", "height_agl", "agl"),
+    "altitude": ("altitude", "alt"),
     "pressure": ("pressure", "press"),
     "surface_pressure": ("surface_pressure", "ps"),
     "rain": ("rain", "rainfall", "precipitation"),
@@ -36,8 +37,12 @@ USUAL_NAMES = {
     "relative_humidity": ("relative_humidity", "relhumid", "rh"),
     "terrain": ("terrain", "terr_msl"),
     "start_height": ("start_height", "height_i"),
+    **{name: (name,) for name in ("specific_humidity", "mixing_ratio", "solar_flux", "u", "v", "omega")},
+    **{name: (name,) for name in ("start_lon", "start_lat", "start_pressure")},
 }
+POINT = r"POINT ?Z? ?\((\S+) (\S+)(?: (\S+))?\)"
 CLOCK_PARTS = ("year", "month", "day", "hour", "minute")
+MEANINGS = {"start_time": "the arrival time", "time": "each endpoint's own time"}
 IDENTITY = ("trajectory", "receptor", "model", "start_height")
 # Units in a column's title, and the factor to trajlab's own.
 UNIT_FACTORS = {"km": 1000.0, "ft": 0.3048, "pa": 0.01, "kpa": 10.0, "min": 1 / 60, "minutes": 1 / 60, "s": 1 / 3600}
@@ -59,7 +64,7 @@ def at_arrival(table: Table) -> Table:
 
 
 def _roles(table: Table, mapping: ColumnMapping) -> dict[str, list[str]]:
-    known = [*USUAL_NAMES, *(name for name in VARIABLES if not name.startswith("start_"))]
+    known = list(USUAL_NAMES)
     if unknown := [role for role in mapping if role not in known]:
         raise InputError(
             f"columns maps trajlab's names to the file's, and {listing(unknown)} is not among {listing(known, 40)}."
@@ -72,11 +77,41 @@ def _roles(table: Table, mapping: ColumnMapping) -> dict[str, list[str]]:
     for role, names in USUAL_NAMES.items():
         if role not in roles and (found := table.find(*names)) and found not in taken:
             roles[role] = [found]
+    _join_date_and_clock(table, roles, mapping)
     for role, prefix in (("start_time", "start_"), ("time", "")):
         parts = [table.find(prefix + part) for part in CLOCK_PARTS]
-        if role not in roles and all(parts[:4]):
+        if role not in roles and all(parts[:4]) and not taken.intersection(parts):
             roles[role] = [part for part in parts if part]
     return roles
+
+
+def _join_date_and_clock(table: Table, roles: dict[str, list[str]], mapping: ColumnMapping) -> None:
+    """A column of days and one of hours or times of day are one stamp."""
+    if "start_time" not in roles or "start_time" in mapping or "time" in mapping:
+        return
+    days = table.cells[roles["start_time"][0]].astype(str)
+    if "time" in roles:
+        if times.looks_like_clock(table, roles["time"][0]):
+            roles["start_time"] += roles.pop("time")
+    elif (hour := table.find("hour")) and not table.find("year") and not days.str.contains(":").any():
+        roles["start_time"].append(hour)
+
+
+def _with_point_columns(table: Table) -> Table:
+    """PySPLIT's tables hold each position as the text of a point."""
+    geometry = table.find("geometry")
+    if not geometry or table.find(*USUAL_NAMES["lon"]):
+        return table
+    point = table.cells[geometry].astype(str).str.extract(POINT).astype(float)
+    return replace(table, cells=table.cells.assign(lon=point[0], lat=point[1], height=point[2]))
+
+
+def _unknown(table: Table) -> InputError:
+    return table.file.error(
+        f"this is no trajectory format that trajlab knows. Its columns are {listing(table.cells.columns, 20)}. "
+        "For a table of endpoints, name lon, lat and two of start_time, time and age in columns, "
+        "as in columns={'lon': 'X', 'lat': 'Y', 'start_time': 'Arrival', 'age': 'Hours'}."
+    )
 
 
 def read(
@@ -87,15 +122,13 @@ def read(
     year_pivot: int,
     day_first: bool | None,
     decimal: str | None,
+    direction: str | None,
 ) -> Runs:
+    table = _with_point_columns(table)
     roles = _roles(table, columns or {})
     timing = {"age", "start_time", "time"} & set(roles)
-    if not {"lon", "lat"} <= set(roles) or not (len(timing) >= 2 or {"time", "trajectory"} <= set(roles)):
-        raise table.file.error(
-            f"this is no trajectory format that trajlab knows. Its columns are {listing(table.cells.columns, 20)}. "
-            "For a table of endpoints, name lon, lat and two of start_time, time and age in columns, "
-            "as in columns={'lon': 'X', 'lat': 'Y', 'start_time': 'Arrival', 'age': 'Hours'}."
-        )
+    if not {"lon", "lat"} <= set(roles) or not timing - {"age"}:
+        raise _unknown(table)
 
     def when(role: str) -> np.ndarray:
         names = roles[role]
@@ -116,46 +149,82 @@ def read(
     identity = pd.DataFrame(
         {role: table.cells[roles[role][0]].to_numpy() for role in IDENTITY if role in roles}, range(len(table.cells))
     )
-    start, age = _start_and_age(table, roles, when, measure, identity, notes)
-    values = {role: measure(role) for role in roles if role in VARIABLES and role not in ("age", "start_height")}
+    values = {role: measure(role) for role in roles if role in VARIABLES and role != "age"}
+    starts = {role: values.pop(role) for role in list(values) if role.startswith("start_")}
+    stamps: dict[str, np.ndarray] = {role: when(role) for role in ("start_time", "time") if role in roles}
+    if "age" in roles:
+        start, age = _from_ages(table, roles, stamps, measure("age"), columns or {}, notes)
+    else:
+        start, age = _from_clock(table, stamps, identity, values, direction, notes)
+    if direction == "backward" and (age >= 0).all():
+        age = -age + 0.0
     _refuse_cut_last_row(table, roles)
     trajectory = _tell_apart(table, identity.assign(start=start), age, values)
     first = np.unique(trajectory, return_index=True)[1]
     labels: dict[str, Any] = {
         "model": identity["model"].astype(str).to_numpy(dtype=object)[first] if "model" in roles else "table"
     }
+    labels |= {role: column[first] for role, column in starts.items() if np.isfinite(column).any()}
     runs = Runs(table.file.name, start[first], trajectory, age, values, labels, numbered=False)
     if "height" not in values and "altitude" in values and "terrain" in values:
         values["height"] = np.maximum(0, values["altitude"] - values["terrain"])
     elif "height" not in values and "pressure" in values:
         estimate_heights(runs, notes)
+    if "height" not in values:
+        notes.add("No column gives the height above ground; if one does, name it as height in columns", runs.file)
     return on_even_steps(runs, notes)
 
 
-def _start_and_age(
-    table: Table, roles: dict[str, list[str]], when: Any, measure: Any, identity: pd.DataFrame, notes: Notes
+def _from_ages(
+    table: Table,
+    roles: dict[str, list[str]],
+    stamps: dict[str, np.ndarray],
+    age: np.ndarray,
+    mapping: ColumnMapping,
+    notes: Notes,
 ) -> tuple[np.ndarray, np.ndarray]:
-    hour = 3600 * times.SECOND
-    if "age" not in roles:
-        clock = when("time")
-        start = when("start_time") if "start_time" in roles else None
-        if start is None:
-            start = pd.Series(clock).groupby([identity[role] for role in identity]).transform("first").to_numpy()
-            notes.add("Each trajectory's first row was taken as its start", table.file.name)
-        return start, (clock - start) / hour
-    age = measure("age")
-    if "start_time" not in roles:
-        return when("time") - np.round(age * 3600).astype("int64") * times.SECOND, age
-    start = when("start_time")
-    if (age >= 0).all() and (age > 0).any() and "time" in roles and (when("time") < start).any():
-        notes.add("Ages count up while the times run backward, so they were made negative", table.file.name)
-        return start, -age + 0.0
-    if len(np.unique(start[age != 0])) > 2 * len(np.unique(start[age == 0])) > 0:
+    """Each row's start and age. A stamp may be the arrival or the endpoint's own time, whatever its title says."""
+    role, stamp = next(iter(stamps.items()))
+    offset = np.round(np.clip(age, -1e5, 1e5) * 3600).astype("int64") * times.SECOND
+    counts_up = (age >= 0).all() and (age > 0).any()
+    readings = {"start_time": stamp, "time": stamp - offset, **({"backward": stamp + offset} if counts_up else {})}
+    # The right reading gives all the rows of a trajectory one start, and so the fewest starts.
+    best = min(readings, key=lambda name: (len(pd.unique(readings[name])), name != role))
+    meant = "start_time" if best == "start_time" else "time"
+    if meant != role and role in mapping:
         raise table.file.error(
-            f"{roles['start_time'][0]!r} changes along each trajectory, so it is not the arrival time. "
-            f"Set columns={{'time': {roles['start_time'][0]!r}}}."
+            f"by the ages, {listing(roles[role])} holds {MEANINGS[meant]}. Name it as {meant} in columns, not {role}."
         )
-    return start, age
+    if meant != role:
+        notes.add(f"By the ages, {listing(roles[role])} holds {MEANINGS[meant]}", table.file.name)
+    if best == "backward" or (counts_up and "time" in stamps and (stamps["time"] < readings[best]).any()):
+        notes.add("Ages count up while the times run backward, so they were made negative", table.file.name)
+        age = -age + 0.0
+    return readings[best], age
+
+
+def _from_clock(
+    table: Table,
+    stamps: dict[str, np.ndarray],
+    identity: pd.DataFrame,
+    values: dict[str, np.ndarray],
+    direction: str | None,
+    notes: Notes,
+) -> tuple[np.ndarray, np.ndarray]:
+    """Each row's start and age, in a table that has no ages."""
+    start, clock = list(stamps.values())[0], list(stamps.values())[-1]
+    if len(stamps) == 1:
+        by_run = pd.Series(clock).groupby([identity[role] for role in identity] or np.zeros(len(clock)))
+        steps = by_run.diff().dropna().abs()
+        moves = pd.Series(values["lon"] + values["lat"]).groupby(by_run.ngroup()).nunique().max() > 1
+        # With nothing to number the runs, only even steps show that the rows are one run.
+        is_one_run = "trajectory" in identity or steps.max() < 1.5 * steps.min()
+        if not (moves and is_one_run and steps.max() > pd.Timedelta(0)):
+            raise _unknown(table)
+        start = by_run.transform({None: "first", "backward": "max", "forward": "min"}[direction]).to_numpy()
+        if direction is None:
+            notes.add("Each trajectory's first row was taken as its start (direction)", table.file.name)
+    return start, (clock - start) / (3600 * times.SECOND)
 
 
 def _refuse_cut_last_row(table: Table, roles: dict[str, list[str]]) -> None:

@@ -1,0 +1,146 @@
+"""What is written reads back, and whatever is damaged is refused as input."""
+
+import contextlib
+import gzip
+
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+from hypothesis import HealthCheck, given, settings
+from hypothesis import strategies as st
+
+import trajlab as tl
+from tests.io import test_polygons, test_samples
+from tests.io.made_files import save, tdump
+from tests.io.test_emission_files import DEGREES, gridded
+from tests.io.test_opener import RUNS, tarred, zipped
+from tests.io.test_trajectory_files import TABLES, cf_layout, flextra
+from tests.support import made_paths
+from trajlab.io.opener import File
+
+
+def quick(examples):
+    health = list(HealthCheck)
+    return settings(derandomize=True, max_examples=examples, deadline=None, database=None, suppress_health_check=health)
+
+
+@st.composite
+def studies(draw):
+    count, ages = draw(st.integers(1, 4)), draw(st.integers(2, 6))
+    random = np.random.default_rng(draw(st.integers(0, 1000)))
+    digits = draw(st.sampled_from([0, 3, 15]))
+    ranges = {"lon": (-179, 179), "lat": (-90, 90), "height": (0, 9000), "pressure": (100, 1050), "rain": (0, 3)}
+    ranges |= {"u": (-40, 40)}
+    values = {name: random.uniform(*span, (count, ages)).round(digits) for name, span in ranges.items()}
+    for row in range(1, count):
+        length = draw(st.integers(1, ages))
+        for grid in values.values():
+            grid[row, length:] = np.nan
+    return made_paths(
+        **values,
+        step=draw(st.sampled_from([1, 3, 0.25, 1 / 6, -1])),
+        start=draw(st.sampled_from(["1949-12-31", "1999-12-31 22:30", "2041-02-03"])),
+        every=draw(st.sampled_from(["1h", "1D"])),
+    )
+
+
+@quick(25)
+@given(paths=studies())
+def test_netcdf_reads_back_unchanged(tmp_path, paths):
+    xr.testing.assert_identical(tl.read_trajectories(tl.export(paths, tmp_path / "paths.nc")), paths)
+
+
+@quick(40)
+@given(paths=studies())
+def test_csv_reads_back_with_the_same_numbers(tmp_path, paths):
+    again = tl.read_trajectories(tl.export(paths, tmp_path / "paths.csv"))
+    np.testing.assert_allclose(again.age, paths.age, atol=1e-12)
+    xr.testing.assert_equal(again.drop_vars(["file", "age"]), paths.drop_vars(["file", "age"]))
+
+
+def test_a_real_study_reads_back_with_its_notes_and_joins_other_files(shared, tmp_path):
+    paths = tl.read_trajectories(shared / "anatolia/cubuk-1990-08-01.ecmwf.txt")
+    xr.testing.assert_identical(tl.read_trajectories(tl.export(paths, tmp_path / "a.nc")), paths)
+    save(tmp_path, tdump(), "b")
+    both = tl.read_trajectories(tmp_path)
+    assert both.model.values.tolist() == ["ECMWF"] * 3 + ["HYSPLIT GDAS"]
+    np.testing.assert_array_equal(both.lon[:3], paths.lon)
+
+
+@pytest.fixture(scope="module")
+def sound_files(shared, tmp_path_factory):
+    folder = tmp_path_factory.mktemp("sound")
+    cf_layout("contiguous").to_netcdf(folder / "cf.nc", format="NETCDF3_CLASSIC")
+    xr.load_dataset(gridded(folder, {"so2": 1}, "t/yr")).to_netcdf(folder / "classic.nc", format="NETCDF3_CLASSIC")
+    book = test_samples.workbook(folder, [["date", "SO2"], *zip(test_samples.HOURS, test_samples.VALUES, strict=True)])
+
+    def head(name, lines):
+        return b"".join((shared / name).read_bytes().splitlines(True)[:lines])
+
+    def regions(file):
+        return tl.Regions(save(folder, file.data, file.name))
+
+    paths, samples, emissions = tl.read_trajectories, tl.read_samples, tl.read_emissions
+    return {
+        "tdump": (paths, tdump(heights=(10, 500))),
+        "wrapped tdump": (paths, head("trajectories/hysplit/wrapped-lines.txt", 14)),
+        "ecmwf": (paths, head("anatolia/cubuk-1990-08-01.ecmwf.txt", 16)),
+        "flextra": (paths, flextra([0, -3600, -7200])),
+        "lagranto": (paths, head("trajectories/lagranto/wcb.1", 24)),
+        "endpoint table": (paths, TABLES["splitr"]),
+        "cf": (paths, (folder / "cf.nc").read_bytes()),
+        "zip": (paths, zipped(RUNS)),
+        "tar": (paths, tarred(RUNS)),
+        "gzip": (paths, gzip.compress(tdump().encode(), mtime=0)),
+        "measurements": (samples, test_samples.SPELLINGS["semicolons and decimal commas"]),
+        "long measurements": (samples, test_samples.SPELLINGS["eea time series"]),
+        "ames": (samples, test_samples.ames()),
+        "workbook": (samples, book.read_bytes()),
+        "emep": (emissions, DEGREES + "TR;2019;N14 B;SOx;26.05;41.05;Mg;10\nGR;2019;N14 B;SOx;26.15;41.05;Mg;1.5\n"),
+        "national": (emissions, head("emissions/EMEP_National_Totals_SOx.txt", 4)),
+        "point sources": (emissions, head("anatolia/largest-sulphur-sources.csv", 4)),
+        "gridded": (emissions, (folder / "classic.nc").read_bytes()),
+        "geojson": (regions, test_polygons.geojson()),
+    }
+
+
+def mangled(content, random):
+    begin = random.integers(len(content))
+    end = begin + random.choice([0, 1, 1, 2, 10, len(content)])
+    scraps = [
+        b"",
+        b"9",
+        b"-",
+        b"\n",
+        b"\0",
+        b'"',
+        b",",
+        b" ",
+        b"e99",
+        b"99999999",
+        b"NaN",
+        b"inf",
+        b"\xff",
+        content[:40],
+    ]
+    return content[:begin] + scraps[random.integers(len(scraps))] + content[end:]
+
+
+@pytest.mark.filterwarnings("ignore::RuntimeWarning")
+@quick(380)
+@given(seed=st.integers(0, 2**32))
+def test_a_mangled_file_is_read_or_refused_as_input(sound_files, seed):
+    random = np.random.default_rng(seed)
+    reader, content = list(sound_files.values())[random.integers(len(sound_files))]
+    content = content if isinstance(content, bytes) else content.encode()
+    for _ in range(random.integers(1, 3)):
+        content = mangled(content, random) or b" "
+    with contextlib.suppress(tl.InputError):
+        assert isinstance(reader(File("mangled", content)), xr.Dataset | tl.Regions | pd.DataFrame)
+
+
+def test_the_files_that_get_mangled_are_sound(sound_files):
+    for name, (reader, content) in sound_files.items():
+        found = reader(File(name, content if isinstance(content, bytes) else content.encode()))
+        assert found.names if name == "geojson" else np.all(found.count() > 0), name

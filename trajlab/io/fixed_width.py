@@ -1,0 +1,99 @@
+"""Parses many records of one fixed-width layout at once, to exactly the numbers that ``float`` would give."""
+
+import re
+from dataclasses import dataclass
+
+import numpy as np
+
+NUMBER = re.compile(rb" {1,9}-?\d{1,6}(?:\.(\d{1,4}))?")
+BLANK, MINUS, POINT, ZERO = b" -.0"
+# Nine digits fit in 32 bits.
+MOST_DIGITS = 9
+CACHED_ROWS = 2048
+FOLDED_ROWS = 64
+
+
+@dataclass(frozen=True)
+class Field:
+    """A blank, perhaps a sign, and digits up to ``point``; then, if ``end`` is later, the point and the decimals."""
+
+    begin: int
+    point: int
+    end: int
+
+
+class Layout:
+    """Where the numbers stand in a sample record, which may span several lines."""
+
+    def __init__(self, record: bytes) -> None:
+        self.length = len(record)
+        self.fields = [
+            Field(found.start(), found.start(1) - 1 if found[1] else found.end(), found.end())
+            for found in NUMBER.finditer(record)
+        ]
+        # Whatever lies between the fields must be the same in every record, and must be blank.
+        literal = np.ones(self.length, dtype=bool)
+        wholes, decimals = np.zeros((2, self.length), dtype=bool)
+        for field in self.fields:
+            literal[field.begin + 1 : field.end] = False
+            literal[field.point : min(field.point + 1, field.end)] = True
+            wholes[field.begin + 1 : field.point - 1] = True
+            decimals[field.point - 1] = True
+            decimals[field.point + 1 : field.end] = True
+        self.is_plain = not NUMBER.sub(b"", record).strip(b" \r\n")
+        self._literal = np.flatnonzero(literal)
+        self._expected = np.frombuffer(record, np.uint8)[literal]
+        self._leading, self._digits = np.flatnonzero(wholes), np.flatnonzero(decimals)
+
+    def parse(self, records: bytes) -> tuple[list[np.ndarray], np.ndarray]:
+        """Each field's values (whole numbers where it has no point), and which records fit the layout."""
+        rows = np.frombuffer(records, np.uint8).reshape(-1, self.length)
+        low, high = _extreme(np.minimum, rows), _extreme(np.maximum, rows)
+        text = _by_column(rows, np.flatnonzero(low < high))
+        fits = np.ones(len(rows), dtype=bool)
+        for column, expected in zip(self._literal, self._expected, strict=True):
+            if not low[column] == high[column] == expected:
+                fits &= text[column] == expected
+        for column in self._digits:
+            if low[column] < ZERO or high[column] > ZERO + 9:
+                fits &= text[column] - ZERO < 10
+        is_blank = (low == BLANK) & (high == BLANK)
+        for column in self._leading[~is_blank[self._leading]]:
+            # After a sign or a digit, only digits may follow.
+            here, after = text[column], text[column + 1]
+            fits &= (here == BLANK) | (((here == MINUS) | (here - ZERO < 10)) & (after - ZERO < 10))
+        return [_values(text, field, low.tolist(), high.tolist(), len(rows)) for field in self.fields], fits
+
+
+def _extreme(pick: np.ufunc, rows: np.ndarray) -> np.ndarray:
+    """Each column's least or greatest byte. NumPy reduces a few long rows much faster than many short ones."""
+    whole = len(rows) - len(rows) % FOLDED_ROWS
+    if whole:
+        folded = pick.reduce(rows[:whole].reshape(-1, FOLDED_ROWS * rows.shape[1]))
+        rows = np.concatenate([folded.reshape(FOLDED_ROWS, -1), rows[whole:]])
+    return pick.reduce(rows)
+
+
+def _by_column(rows: np.ndarray, varying: np.ndarray) -> list[np.ndarray]:
+    """Each column of characters; just one character for a column that never varies, since copying is the main cost."""
+    copied = np.empty((len(varying), len(rows)), dtype=np.uint8)
+    for first in range(0, len(rows), CACHED_ROWS):
+        copied[:, first : first + CACHED_ROWS] = rows[first : first + CACHED_ROWS].T[varying]
+    columns = list(rows[:1].T)
+    for column, characters in zip(varying, copied, strict=True):
+        columns[column] = characters
+    return columns
+
+
+def _values(text: list[np.ndarray], field: Field, low: list[int], high: list[int], count: int) -> np.ndarray:
+    used = [column for column in range(field.begin, field.end) if high[column] >= ZERO]
+    whole: np.ndarray = np.zeros(count, dtype=np.int32 if len(used) <= MOST_DIGITS else np.int64)
+    for column in used:
+        digit = text[column] - ZERO
+        whole *= 10
+        whole += digit if low[column] >= ZERO else digit * (digit < 10)
+    for column in range(field.begin, field.point):
+        if low[column] <= MINUS <= high[column] and (negative := text[column] == MINUS).any():
+            whole *= 1 - 2 * negative.view(np.int8)
+    # One division of two exact numbers rounds as reading the decimal text does.
+    return whole / 10.0 ** (field.end - field.point - 1) if field.end > field.point else whole
