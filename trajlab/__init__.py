@@ -3,6 +3,7 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from trajlab import openair
 from trajlab.errors import InputError, InputWarning
 from trajlab.footprints import footprint
 from trajlab.io.read_emissions import read_emissions
@@ -14,44 +15,69 @@ from trajlab.met.ensembles import ensemble_spread, ensemble_starts
 from trajlab.met.opening import open_meteorology
 from trajlab.met.starts import start_schedule
 from trajlab.results import land_only
+from trajlab.stats.climatology import flow_climatology, source_passage
+from trajlab.stats.clustering import cluster
+from trajlab.stats.combining import combine_receptors, rank_agreement
+from trajlab.stats.concentration import cwt, rtwc
 from trajlab.stats.deviation import pair_trajectories, transport_deviation
 from trajlab.stats.differences import agreement_classes, percent_difference, weighting_effect
 from trajlab.stats.influence import regions_of_influence
-from trajlab.stats.pscf import pscf, samples_behind
+from trajlab.stats.inversion import invert
+from trajlab.stats.planted import plant_sources
+from trajlab.stats.pscf import incremental_probability, pscf, samples_behind
+from trajlab.stats.qtba import qtba
 from trajlab.stats.residence import residence_time
+from trajlab.stats.significance import confidence_interval, significance
+from trajlab.stats.smoothing import smooth
 from trajlab.study_file import open_study
 from trajlab.trajectories import select
-from trajlab.zones import Grid, Regions, Sectors
+from trajlab.zones import Grid, GrowingCells, Regions, Sectors
 
 if TYPE_CHECKING:
     from trajlab import plot
 
 __all__ = [
     "Grid",
+    "GrowingCells",
     "InputError",
     "InputWarning",
     "Regions",
     "Sectors",
     "agreement_classes",
+    "cluster",
+    "combine_receptors",
     "compute_trajectories",
+    "confidence_interval",
+    "cwt",
     "ensemble_spread",
     "ensemble_starts",
     "export",
+    "flow_climatology",
     "footprint",
+    "incremental_probability",
+    "invert",
     "land_only",
     "open_meteorology",
     "open_study",
+    "openair",
     "pair_trajectories",
     "percent_difference",
+    "plant_sources",
     "plot",
     "pscf",
+    "qtba",
+    "rank_agreement",
     "read_emissions",
     "read_samples",
     "read_trajectories",
     "regions_of_influence",
     "residence_time",
+    "rtwc",
     "samples_behind",
     "select",
+    "significance",
+    "smooth",
+    "source_passage",
     "start_schedule",
     "transport_deviation",
     "weighting_effect",

@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Iterable, Mapping
+from numbers import Integral
 from typing import Any
 
 NAMES_SHOWN = 10
@@ -59,3 +60,8 @@ def require_choice(option: str, value: object, choices: Iterable[object]) -> Non
     allowed = list(choices)
     if value not in allowed:
         raise InputError(f"{option} must be one of {', '.join(map(repr, allowed))}, not {value!r}.")
+
+
+def require_count(option: str, value: object, least: int = 1) -> None:
+    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
+        raise InputError(f"{option} must be a whole number of {least} or more, not {value!r}.")

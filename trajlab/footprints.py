@@ -1,44 +1,30 @@
 """The footprint: the hours that each trajectory spent in each zone. Every statistic is a product with it."""
 
+from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import cached_property
-from numbers import Real
+from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import xarray as xr
 
-from trajlab.edges import nudged_down, nudged_up
-from trajlab.errors import InputError, Notes, listing
+from trajlab.errors import InputError, Notes
 from trajlab.sphere import wrap_longitude
 from trajlab.trajectories import (
     along_trajectory,
     as_trajectories,
-    has_position,
+    by_part,
     is_forward,
-    output_steps,
     receptor_positions,
     start_positions,
+    thinned,
 )
+from trajlab.weights import HeightWeights, Weighting
 from trajlab.zones import Regions, Zones
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
-
-HeightWeights = int | str | Mapping[float, float] | None
-
-# Yıkmaz's schemes: the weight up to 500, 1000 and 1500 m, and above.
-HEIGHT_EDGES = (500.0, 1000.0, 1500.0, np.inf)
-HEIGHT_SCHEMES = {
-    1: (1, 1, 0, 0),
-    2: (1, 0.5, 0.5, 0.5),
-    3: (1, 0.8, 0.5, 0.5),
-    4: (1, 1, 0.5, 0.5),
-    5: (1, 0.8, 0.8, 0.5),
-    6: (1, 0.9, 0.8, 0.5),
-}
-RAIN_THRESHOLDS = (1.0, 0.8, 0.5, 0.3, 0.2, 0.1)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -52,12 +38,15 @@ class Footprint:
     zones: Zones
     hours: "csr_array"
     weighted: "csr_array"
+    _weighting: Weighting
     _settings: dict[str, Any]
     _present: np.ndarray
     _notes: Notes
 
     def __repr__(self) -> str:
-        return f"<Footprint: {self.hours.shape[0]:,} trajectories, {self.hours.sum():,.0f} hours in {self.zones!r}>"
+        return (
+            f"<Footprint: {self.hours.shape[0]:,} trajectories, {self.hours.data.sum():,.0f} hours in {self.zones!r}>"
+        )
 
     @cached_property
     def _start_times(self) -> np.ndarray:
@@ -68,21 +57,29 @@ class Footprint:
         return int(is_forward(self.paths).sum())
 
     @cached_property
-    def _counted(self) -> dict[bytes, np.ndarray]:
+    def _crossings(self) -> "dict[str, tuple[np.ndarray, csr_array]]":
         return {}
 
-    def _groups_crossing(self, group: np.ndarray) -> np.ndarray:
-        """How many distinct groups (samples, days) have a trajectory in each zone. Group -1 is left out."""
-        from scipy.sparse import csr_array
+    def _groups_crossing(self, group: np.ndarray, kind: str = "samples") -> np.ndarray:
+        """How many distinct groups (samples, days) have a trajectory in each zone. Group -1 is left out.
 
-        key = group.tobytes()
-        if key not in self._counted:
-            if len(self._counted) >= 8:
-                self._counted.clear()
-            rows = np.flatnonzero(group >= 0)
-            members = csr_array((np.ones(rows.size), (group[rows], rows)), shape=(group.max() + 1, group.size))
-            self._counted[key] = np.bincount((members @ self.hours).indices, minlength=self.zones.size)
-        return self._counted[key]
+        Another species or season has mostly the same groups, so those that were met first are not worked out again.
+        """
+        if kind not in self._crossings:
+            crossed = sum_rows(self.hours, group)
+            crossed.data[:] = 1
+            self._crossings[kind] = group, crossed
+        earlier, crossed = self._crossings[kind]
+        rows = np.flatnonzero((earlier >= 0) & (group >= 0))
+        now = np.full(crossed.shape[0], -1)
+        now[earlier[rows]] = group[rows]
+        kept = np.bincount(earlier[rows], now[earlier[rows]] == group[rows], len(now))
+        same = (now >= 0) & (kept == np.bincount(earlier + 1)[1:]) & (kept == np.bincount(group + 1)[now + 1])
+        others = np.where((earlier >= 0) & same[earlier], -1, group)
+        count = same.astype(float) @ crossed
+        if others.max() >= 0:
+            count += np.bincount(sum_rows(self.hours, others).indices, minlength=self.zones.size)
+        return count
 
     def _result(
         self, variables: Mapping[str, tuple[np.ndarray, str, str]], notes: Notes, **settings: Any
@@ -119,45 +116,101 @@ def footprint(
     paths = as_trajectories(paths)
     if not isinstance(zones, Zones):
         raise InputError(f"zones must be a Grid, Sectors or Regions, not {type(zones).__name__}.")
-    notes = Notes()
-    ages = paths["age"].values.astype(float)
-    present = has_position(paths)
+    weighting = Weighting(rain_threshold, height_weights, lifetime)
+    parts = by_part(partial(_count, zones=zones, weighting=weighting), paths)
+    present = np.concatenate([part.present for part in parts])
     if not present.any():
         raise InputError("The selected trajectories hold no position.")
-    hours = present * output_steps(ages, present)[:, None]
-    if len(ages) == 1:
-        notes.add("With one age selected the output step is unknown; each endpoint counts for 1 h")
-    if rain_threshold is not None:
-        hours *= _before_rain(paths, _positive("rain_threshold", rain_threshold, "mm/h"), present, notes)
-    if lifetime is not None:
-        hours *= np.exp(-np.abs(ages) / _positive("lifetime", lifetime, "hours"))
-
-    start_lon, start_lat = start_positions(paths)
-    zone = zones._locate(paths["lon"].values, paths["lat"].values, start_lon[:, None], start_lat[:, None])
-    if not (zone >= 0).any():
+    if not any(part.touches_zones for part in parts):
+        west, south = (float(paths[axis].min().compute()) for axis in ("lon", "lat"))
+        east, north = (float(paths[axis].max().compute()) for axis in ("lon", "lat"))
         raise InputError(
-            f"No endpoint lies in the zones. The trajectories span {paths['lon'].min():.1f} to "
-            f"{paths['lon'].max():.1f}° in longitude and {paths['lat'].min():.1f} to {paths['lat'].max():.1f}° "
-            "in latitude."
+            f"No endpoint lies in the zones. The trajectories span {west:.1f} to {east:.1f}° in longitude and "
+            f"{south:.1f} to {north:.1f}° in latitude."
         )
-    counted = (zone >= 0) & (hours > 0)
-    matrix = weighted = _sum_by_zone(zone, hours, counted, zones.size)
+    hours = weighted = stacked([part.hours for part in parts])
     if height_weights is not None:
-        weights = _by_height(paths, height_weights, present, notes)
-        weighted = _sum_by_zone(zone, hours * weights, counted, zones.size)
+        weighted = stacked([part.weighted for part in parts])
 
-    total = hours.sum()
+    notes = Notes()
+    if paths.sizes["age"] == 1:
+        notes.add("With one age selected the output step is unknown; each endpoint counts for 1 h")
+    for remark, count in sum((part.remarks for part in parts), Counter[str]()).items():
+        notes.add(f"{count:,} endpoints {remark}")
+    if height_weights is not None and paths["height"].attrs.get("estimated"):
+        notes.add("The height weights use heights that were estimated from pressure")
+    total = sum(part.total_hours for part in parts)
     settings = {
-        "rain_threshold": "none" if rain_threshold is None else float(rain_threshold),
-        "height_weights": "none" if height_weights is None else _recorded(height_weights),
-        "lifetime": "none" if lifetime is None else float(lifetime),
-        "hours_outside_zones_percent": float(max(0, 100 * (1 - matrix.sum() / total))) if total else 0.0,
+        **weighting.settings(),
+        "hours_outside_zones_percent": float(max(0, 100 * (1 - hours.data.sum() / total))) if total else 0.0,
         **provenance(paths),
     }
     if isinstance(zones, Regions):
-        settings["reach"] = _reach(paths, zone >= 0, float(start_lon[0]))
+        settings["reach"] = _reach(paths, zones)
     notes.publish()
-    return Footprint(paths, zones, matrix, weighted, settings, np.any(present, axis=1), notes)
+    return Footprint(paths, zones, hours, weighted, weighting, settings, present, notes)
+
+
+@dataclass(frozen=True)
+class _Part:
+    hours: "csr_array"
+    weighted: "csr_array"
+    present: np.ndarray
+    total_hours: float
+    touches_zones: bool
+    remarks: Counter[str]
+
+
+def _count(paths: xr.Dataset, zones: Zones, weighting: Weighting) -> _Part:
+    endpoints = weighting.apply(paths)
+    zone = locate(paths, zones)
+    hours = weighted = sum_by_zone(zone, endpoints.hours, zones.size)
+    if endpoints.weighted is not endpoints.hours:
+        weighted = sum_by_zone(zone, endpoints.weighted, zones.size)
+    total = float(endpoints.hours.sum(where=endpoints.present))
+    return _Part(hours, weighted, np.any(endpoints.present, axis=1), total, bool(zone.max() >= 0), endpoints.remarks)
+
+
+def locate(paths: xr.Dataset, zones: Zones) -> np.ndarray:
+    """Each endpoint's zone, or -1."""
+    start_lon, start_lat = start_positions(paths)
+    return zones._locate(paths["lon"].values, paths["lat"].values, start_lon[:, None], start_lat[:, None])
+
+
+def sum_by_zone(zone: np.ndarray, amount: np.ndarray, zone_count: int) -> "csr_array":
+    """A row for each trajectory, with an entry for each stay in a zone. Sparse products add up repeated stays."""
+    from scipy.sparse import csr_array
+
+    enters = np.ones(zone.shape, dtype=bool)
+    np.not_equal(zone[:, 1:], zone[:, :-1], out=enters[:, 1:])
+    first = np.flatnonzero(enters)
+    row_starts = np.searchsorted(first, zone.shape[1] * np.arange(len(zone) + 1))
+    if amount.strides[1] == 0:  # the same all along each trajectory
+        sums = np.repeat(amount[:, 0], np.diff(row_starts))
+        sums *= np.diff(first, append=zone.size)
+    else:
+        sums = np.add.reduceat(amount.ravel(), first)
+    columns = zone.ravel()[first]
+    outside = columns < 0
+    sums[outside], columns[outside] = 0, 0
+    matrix = csr_array((sums, columns, row_starts.astype(np.int32)), shape=(len(zone), zone_count))
+    matrix.eliminate_zeros()
+    return matrix
+
+
+def sum_rows(matrix: "csr_array", group: np.ndarray, weight: np.ndarray | None = None) -> "csr_array":
+    """A row for each group of trajectories. Group -1 is left out."""
+    from scipy.sparse import csr_array
+
+    rows = np.flatnonzero(group >= 0).astype(np.int32)
+    factors = np.ones(rows.size) if weight is None else weight[rows]
+    return csr_array((factors, (group[rows].astype(np.int32), rows)), shape=(group.max() + 1, group.size)) @ matrix
+
+
+def stacked(parts: "list[csr_array]") -> "csr_array":
+    from scipy.sparse import vstack
+
+    return parts[0] if len(parts) == 1 else vstack(parts, format="csr")
 
 
 def provenance(paths: xr.Dataset) -> dict[str, Any]:
@@ -172,89 +225,10 @@ def provenance(paths: xr.Dataset) -> dict[str, Any]:
     return attrs
 
 
-def _reach(paths: xr.Dataset, inside: np.ndarray, centre: float) -> np.ndarray:
+def _reach(paths: xr.Dataset, regions: Regions) -> np.ndarray:
     """West, east, south and north of nearly all the endpoints in the zones, to frame a map of large regions."""
-    lon, lat = wrap_longitude(paths["lon"].values[inside], centre), paths["lat"].values[inside]
+    some = thinned(paths[["lon", "lat"]], 400).compute()
+    inside = locate(some, regions) >= 0
+    inside = inside if inside.any() else np.isfinite(some["lon"].values)
+    lon, lat = wrap_longitude(some["lon"].values[inside], start_positions(some)[0][0]), some["lat"].values[inside]
     return np.ravel([np.quantile(axis, (0.005, 0.995)) + (-4, 4) for axis in (lon, lat)]).round(1)
-
-
-def _recorded(weights: HeightWeights) -> int | str:
-    return int(weights) if isinstance(weights, int | np.integer) else str(weights)
-
-
-def _sum_by_zone(zone: np.ndarray, hours: np.ndarray, counted: np.ndarray, zone_count: int) -> "csr_array":
-    from scipy.sparse import csr_array
-
-    row_starts = np.concatenate([[0], np.cumsum(counted.sum(axis=1))])
-    matrix = csr_array((hours[counted], zone[counted], row_starts), shape=(len(zone), zone_count))
-    matrix.sum_duplicates()
-    return matrix
-
-
-def _positive(name: str, value: Any, units: str) -> float:
-    if isinstance(value, bool) or not isinstance(value, Real) or not float(value) > 0:
-        raise InputError(f"{name} must be a number of {units} above 0, or None; not {value!r}.")
-    return float(value)
-
-
-def _required(paths: xr.Dataset, name: str, purpose: str, remedy: str, present: np.ndarray) -> np.ndarray:
-    """A variable that every trajectory must have: one without it would pass through unweighted, in silence."""
-    label = name.replace("_", " ")
-    if name not in paths or not np.isfinite(paths[name].values).any():
-        raise InputError(f"{purpose} needs {label} along the trajectories, and these have none. {remedy}")
-    values = paths[name].values
-    lacking = present.any(axis=1) & ~np.isfinite(values).any(axis=1)
-    if lacking.any():
-        files = f" ({listing(along_trajectory(paths, 'file')[lacking], 3)})" if "file" in paths.variables else ""
-        raise InputError(
-            f"{purpose} needs {label}, and {lacking.sum():,} of the trajectories have none{files}. Select the others."
-        )
-    return values
-
-
-def _before_rain(paths: xr.Dataset, threshold: float, present: np.ndarray, notes: Notes) -> np.ndarray:
-    rain = _required(paths, "rain", "The rain cut", "Run HYSPLIT with TM_RAIN=1, or leave the cut off.", present)
-    if unknown := int((present & np.isnan(rain)).sum()):
-        notes.add(f"{unknown:,} endpoints have no rain value and count as dry")
-    age = np.abs(paths["age"].values)
-    first_rain = np.where(nudged_up(rain) >= threshold, age, np.inf).min(axis=1, keepdims=True)
-    return age < first_rain
-
-
-def _by_height(paths: xr.Dataset, scheme: HeightWeights, present: np.ndarray, notes: Notes) -> np.ndarray:
-    height = _required(paths, "height", "Height weighting", "Leave the height weights off.", present)
-    unknown = np.isnan(height)
-    if scheme == "mixing_layer":
-        remedy = "Run HYSPLIT with TM_MIXD=1, or choose a height scheme."
-        depth = _required(paths, "mixing_depth", "Weighting by the mixing layer", remedy, present)
-        unknown |= np.isnan(depth)
-        weights = (nudged_down(height) <= nudged_up(depth)).astype(float)
-    else:
-        edges, factors = _height_bands(scheme)
-        weights = np.append(factors, 0.0)[np.searchsorted(edges, nudged_down(height))]
-    if count := int((present & unknown).sum()):
-        notes.add(f"{count:,} endpoints have no height or mixing depth and get a height weight of 0")
-    if paths["height"].attrs.get("estimated"):
-        notes.add("The height weights use heights that were estimated from pressure")
-    return weights
-
-
-def _height_bands(scheme: HeightWeights) -> tuple[np.ndarray, np.ndarray]:
-    if isinstance(scheme, Mapping):
-        return bands("height_weights", scheme)
-    if isinstance(scheme, bool) or not isinstance(scheme, int | np.integer) or scheme not in HEIGHT_SCHEMES:
-        raise InputError(
-            f"height_weights must be a scheme from 1 to 6, 'mixing_layer' or {{upper edge: weight}}, not {scheme!r}."
-        )
-    return np.array(HEIGHT_EDGES), np.array(HEIGHT_SCHEMES[int(scheme)], dtype=float)
-
-
-def bands(option: str, weights: Mapping[Any, Any]) -> tuple[np.ndarray, np.ndarray]:
-    """The user's ``{upper edge: weight}`` as sorted edges and their weights."""
-    try:
-        edges, factors = np.array(sorted((float(edge), float(weight)) for edge, weight in weights.items())).T
-    except (TypeError, ValueError) as error:
-        raise InputError(f"{option} must map each band's upper edge to its weight, not {weights!r}.") from error
-    if np.isnan(edges).any() or not (np.isfinite(factors) & (factors >= 0)).all():
-        raise InputError(f"{option} needs weights of 0 or more, not {weights!r}.")
-    return edges, factors

@@ -36,6 +36,13 @@ def zone_kind(result: xr.Dataset) -> str:
     raise InputError("This is not a result on a grid, sectors or regions, so it has no place on a map.")
 
 
+def require_same_zones(fields: list[xr.DataArray]) -> None:
+    first = fields[0]
+    for other in fields[1:]:
+        if first.dims != other.dims or not all(first.indexes[dim].equals(other.indexes[dim]) for dim in first.dims):
+            raise InputError("The results are on different zones. Compute them on the same grid, sectors or regions.")
+
+
 def grid_of(result: xr.Dataset) -> Grid:
     """The grid of a result, or of the part of it that the user has selected."""
     lon, lat = np.sort(result["lon"].values), np.sort(result["lat"].values)

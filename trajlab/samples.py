@@ -18,6 +18,7 @@ class Samples:
     value: np.ndarray
     species: str
     units: str
+    synthetic: str = ""
 
     def holding(self, times: np.ndarray) -> np.ndarray:
         """For each time the number of the sample that holds it, or -1."""
@@ -57,7 +58,7 @@ def as_samples(values: pd.Series | pd.DataFrame) -> Samples:
             f"{species} has different values for {pd.Timestamp(start[conflicts[0]])}. Keep one site, or average them."
         )
     start, end, numbers = (np.delete(column, repeated) for column in (start, end, numbers))
-    return Samples(start, end, numbers, species, units_of(values))
+    return Samples(start, end, numbers, species, units_of(values), str(values.attrs.get("synthetic", "")))
 
 
 def units_of(values: pd.Series) -> str:

@@ -50,3 +50,15 @@ def box_area(west: ArrayLike, east: ArrayLike, south: ArrayLike, north: ArrayLik
 
 def position_label(lon: float, lat: float) -> str:
     return f"{abs(lat):.2f}°{'S' if lat < 0 else 'N'} {abs(lon):.2f}°{'W' if lon < 0 else 'E'}"
+
+
+def unit_vectors(lon: ArrayLike, lat: ArrayLike) -> np.ndarray:
+    """Earth-centred x, y and z on a sphere of radius 1, along a new last axis."""
+    x, y = _radians(lon, lat)
+    return np.stack([np.cos(y) * np.cos(x), np.cos(y) * np.sin(x), np.sin(y)], axis=-1)
+
+
+def from_vectors(vectors: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The longitude and latitude at which vectors of any length point."""
+    x, y, z = np.moveaxis(vectors, -1, 0)
+    return np.degrees(np.arctan2(y, x)), np.degrees(np.arctan2(z, np.hypot(x, y)))

@@ -1,7 +1,8 @@
 """The trajectory Dataset: its variables, and the questions that every method asks of it."""
 
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Callable, Sequence
+from itertools import pairwise
+from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -9,6 +10,10 @@ import xarray as xr
 
 from trajlab.errors import InputError, listing, require_choice
 from trajlab.sphere import position_label
+
+Result = TypeVar("Result")
+# Methods hold a dozen arrays of this many endpoints at once.
+PART_ENDPOINTS = 4_000_000
 
 # name: (long name, units)
 VARIABLES = {
@@ -78,7 +83,7 @@ def along_trajectory(paths: xr.Dataset, name: str) -> np.ndarray:
 
 
 def has_variable(paths: xr.Dataset, name: str) -> bool:
-    return name in paths and bool(np.isfinite(paths[name].values).any())
+    return name in paths and any(bool(one.notnull().any().compute()) for one in (paths[name][:1], paths[name]))
 
 
 def has_position(paths: xr.Dataset) -> np.ndarray:
@@ -86,7 +91,32 @@ def has_position(paths: xr.Dataset) -> np.ndarray:
 
 
 def is_forward(paths: xr.Dataset) -> np.ndarray:
-    return np.isfinite(paths["lon"].values[:, paths["age"].values > 0]).any(axis=1)
+    ahead = paths["age"].values > 0
+    if not ahead.any():
+        return np.zeros(paths.sizes["trajectory"], dtype=bool)
+    return paths["lon"].isel(age=ahead).notnull().any("age").values
+
+
+def by_part(function: Callable[[xr.Dataset], Result], paths: xr.Dataset) -> list[Result]:
+    """A function's results for consecutive parts of the trajectories, each in memory; on Dask where they are lazy."""
+    lazy = paths["lon"].chunks
+    size = max(1, PART_ENDPOINTS // paths.sizes["age"])
+    edges = np.cumsum([0, *(lazy[0] if lazy else [paths.sizes["trajectory"]])])
+    bounds = [(at, min(at + size, end)) for first, end in pairwise(edges) for at in range(first, end, size)]
+    parts = [paths.isel(trajectory=slice(*bound)) for bound in bounds]
+    if not lazy:
+        return [function(part) for part in parts]
+    import dask
+
+    return list(dask.compute(*(dask.delayed(function)(part) for part in parts)))
+
+
+def thinned(paths: xr.Dataset, most: int) -> xr.Dataset:
+    """At most so many trajectories, drawn at random but the same each time."""
+    count = paths.sizes["trajectory"]
+    if count <= most:
+        return paths
+    return paths.isel(trajectory=np.sort(np.random.default_rng(0).choice(count, most, replace=False)))
 
 
 def output_steps(ages: np.ndarray, present: np.ndarray) -> np.ndarray:
@@ -96,6 +126,8 @@ def output_steps(ages: np.ndarray, present: np.ndarray) -> np.ndarray:
         return np.ones(len(present))
     steps = np.full(len(present), _commonest(spacing))
     evenly_spaced = np.ptp(spacing) < 1e-6
+    if evenly_spaced and present.all():
+        return steps
     unbroken = (present[:, 1:] & ~present[:, :-1]).sum(axis=1) + present[:, 0] <= 1
     irregular = np.flatnonzero(~(unbroken & evenly_spaced) & (present.sum(axis=1) > 1))
     by_pattern: dict[bytes, float] = {}

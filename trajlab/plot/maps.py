@@ -18,7 +18,7 @@ from trajlab.scene import colours
 from trajlab.scene.extent import Extent, borders, fitted, joined_rings, placed, polygons_in
 from trajlab.scene.view import View, view_of
 from trajlab.sphere import wrap_longitude
-from trajlab.trajectories import as_trajectories, receptor_positions
+from trajlab.trajectories import as_trajectories, receptor_positions, thinned
 
 DEGREES = cartopy.crs.PlateCarree()
 FRAME_PIXELS = 620
@@ -206,14 +206,6 @@ def _sources(sources: pd.DataFrame, extent: Extent) -> hv.Points:
     return points.opts(size="size", hooks=[_name_layer("sources")], **style)
 
 
-def thinned(paths: xr.Dataset, most: int) -> xr.Dataset:
-    """At most so many trajectories, drawn at random but the same each time."""
-    count = paths.sizes["trajectory"]
-    return (
-        paths if count <= most else paths.isel(trajectory=np.sort(np.random.default_rng(0).choice(count, most, False)))
-    )
-
-
 def line_style(count: int, number: int, colour: str | None = None) -> dict[str, Any]:
     """Fewer lines are bolder."""
     return {
@@ -257,7 +249,11 @@ def trajectories(
     tracks = {label: _track(one, middle) for label, one in drawn.items()}
     points = np.concatenate(list(tracks.values()))
     points = points[np.isfinite(points).all(axis=1)]
-    frame = Extent(*extent) if extent else fitted(points[:, 0], points[:, 1], np.ones(len(points)) if count > 50 else None, 1)
+    frame = (
+        Extent(*extent)
+        if extent
+        else fitted(points[:, 0], points[:, 1], np.ones(len(points)) if count > 50 else None, 1)
+    )
 
     layers = []
     for number, (label, track) in enumerate(tracks.items()):

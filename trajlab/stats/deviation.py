@@ -8,7 +8,7 @@ import xarray as xr
 
 from trajlab.errors import InputError, Notes, listing
 from trajlab.footprints import provenance
-from trajlab.sphere import distance
+from trajlab.sphere import distance, unit_vectors
 from trajlab.trajectories import (
     along_trajectory,
     as_trajectories,
@@ -111,8 +111,7 @@ def _shared_receptors(a: xr.Dataset, b: xr.Dataset, notes: Notes) -> tuple[np.nd
     from scipy.spatial import KDTree
 
     def in_space(lon: np.ndarray, lat: np.ndarray) -> np.ndarray:
-        x, y = np.radians(np.nan_to_num(lon)), np.radians(np.nan_to_num(lat))
-        return np.column_stack([np.cos(y) * np.cos(x), np.cos(y) * np.sin(x), np.sin(y)])
+        return unit_vectors(np.nan_to_num(lon), np.nan_to_num(lat))
 
     lon, lat = receptor_positions(a)
     tree = KDTree(in_space(lon, lat))

@@ -1,7 +1,6 @@
 """How far two maps agree."""
 
 from collections.abc import Callable
-
 from typing import Any
 
 import numpy as np
@@ -9,7 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from trajlab.errors import InputError
-from trajlab.results import main_variable
+from trajlab.results import main_variable, require_same_zones
 
 AGREEMENT_EDGES = (25, 50, 75, 100)
 AGREEMENT_LABELS = ("0-25 %", "25-50 %", "50-75 %", "75-100 %", "over 100 %")
@@ -61,8 +60,7 @@ def _compared(
 ) -> xr.Dataset:
     first = main_variable(a, variable)
     second = main_variable(b, str(first.name))
-    if first.dims != second.dims or not all(a.indexes[dim].equals(b.indexes[dim]) for dim in first.dims):
-        raise InputError("The two results are on different zones. Compute both on the same grid, sectors or regions.")
+    require_same_zones([first, second])
     with np.errstate(divide="ignore", invalid="ignore"):
         values = formula(first.values, second.values)
     attrs: dict[str, Any] = {"method": name, "compared": str(first.name), "notes": ""}

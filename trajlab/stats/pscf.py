@@ -1,8 +1,6 @@
-"""The potential source contribution function."""
+"""The potential source contribution function, and its kin that split the samples at a threshold."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
-from numbers import Real
+from collections.abc import Callable, Mapping
 
 import numpy as np
 import pandas as pd
@@ -10,34 +8,15 @@ import xarray as xr
 
 from trajlab.edges import nudged_down
 from trajlab.errors import InputError, Notes, require_choice
-from trajlab.footprints import Footprint, bands
-from trajlab.samples import Samples, as_samples, match
-from trajlab.stats.residence import require_footprint
+from trajlab.footprints import Footprint
+from trajlab.stats.matching import classify, match_footprint
+from trajlab.weights import bands
 
 CountWeights = str | Mapping[float, float] | None
 
 COUNT_WEIGHTS = ("yikmaz", "yikmaz_all_cells", "trajstat", "log", "gunaydin", "none")
 TRAJSTAT_BANDS = {10: 0.05, 20: 0.42, 80: 0.7}
 GUNAYDIN_DAYS = 20
-
-
-@dataclass(frozen=True)
-class Polluted:
-    """The samples of a PSCF, split at its threshold."""
-
-    samples: Samples
-    sample_of: np.ndarray  # by trajectory; -1 for none
-    used: np.ndarray  # by sample: has a trajectory
-    threshold: float
-
-    @property
-    def by_sample(self) -> np.ndarray:
-        # Interpolating a percentile between equal values can land an ulp above them.
-        return self.samples.value >= self.threshold - 4 * np.spacing(abs(self.threshold))
-
-    @property
-    def by_trajectory(self) -> np.ndarray:
-        return (self.sample_of >= 0) & self.by_sample[self.sample_of]
 
 
 def pscf(
@@ -63,72 +42,50 @@ def pscf(
         blank where crossed on fewer than 20 days. ``{upper n: weight}``, with 1 above the last. ``None``: no weights.
     """
     notes = Notes()
-    polluted = classify(fp, values, percentile, threshold, notes)
-    matched = polluted.sample_of >= 0
-    n = matched.astype(float) @ fp.hours
-    if not n.any():
-        raise InputError("No trajectory with a sample is left in the zones. Raise the rain threshold, or widen them.")
-    n[n == 0] = np.nan
-    m = np.where(n > 0, polluted.by_trajectory.astype(float) @ fp.weighted, np.nan)
-    weight = _count_weights(fp, n, matched, count_weights)
-    if np.isnan(weight).all():
-        notes.add(f"No zone was crossed on {GUNAYDIN_DAYS} days, so every zone is blank")
-    crossing = np.where(n > 0, fp._groups_crossing(polluted.sample_of), np.nan)
+    found = match_footprint(fp, values, "PSCF", notes)
+    polluted = classify(found, percentile, threshold, notes)
+    n, support = found.support(fp)
+    m = np.where(n > 0, found.by_trajectory(polluted.by_sample) @ fp.weighted, np.nan)
+    weight = weights_for(n, count_weights, notes, lambda: found.days_crossing(fp))
     return fp._result(
         {
             "pscf": (weight * m / n, "PSCF", "1"),
             "raw": (m / n, "PSCF before count weights", "1"),
-            "hours": (n, "Time in zone", "h"),
             "polluted_hours": (m, "Polluted time in zone", "h"),
-            "samples": (crossing, "Samples", "1"),
+            **support,
         },
         notes,
         method="pscf",
-        species=polluted.samples.species,
-        species_units=polluted.samples.units,
-        percentile=float(percentile) if threshold is None else "none",
-        threshold=polluted.threshold,
-        threshold_from="percentile" if threshold is None else "mean" if threshold == "mean" else "concentration",
+        **found.settings(),
+        **polluted.settings,
         count_weights="none" if count_weights is None else str(count_weights),
-        matched_trajectories=int(matched.sum()),
-        matched_samples=int(polluted.used.sum()),
-        polluted_samples=int((polluted.by_sample & polluted.used).sum()),
     )
 
 
-def classify(
-    fp: Footprint, values: pd.Series, percentile: float, threshold: float | str | None, notes: Notes
-) -> Polluted:
-    """Match trajectories to samples, and find the threshold among the samples that were matched."""
-    require_footprint(fp, backward_for="PSCF")
-    samples = as_samples(values)
-    sample_of = np.full(len(fp._present), -1)
-    sample_of[fp._present] = match(samples, fp._start_times[fp._present], notes)
-    used = np.bincount(sample_of[sample_of >= 0], minlength=len(samples.value)) > 0
-    measured = samples.value[used]
-    if threshold is None:
-        if not isinstance(percentile, Real) or not 0 <= float(percentile) <= 100:
-            raise InputError(f"percentile must lie between 0 and 100, not {percentile!r}.")
-        if 0 < percentile < 1:
-            notes.add(f"percentile is on a scale of 0 to 100, so {percentile:g} makes nearly every sample polluted")
-        limit = float(np.percentile(measured, percentile))
-    elif threshold == "mean":
-        limit = float(measured.mean())
-    elif isinstance(threshold, Real) and np.isfinite(float(threshold)):
-        limit = float(threshold)
-    else:
-        raise InputError(f"threshold must be a concentration or 'mean', not {threshold!r}.")
-    polluted = Polluted(samples, sample_of, used, limit)
-    above = polluted.by_sample[used]
-    if above.all() or not above.any():
-        notes.add(
-            f"{'Every' if above.all() else 'No'} sample reaches the threshold of {limit:.4g} (the values run from "
-            f"{measured.min():.4g} to {measured.max():.4g}), so the map says nothing about sources"
-        )
-    return polluted
+def incremental_probability(
+    fp: Footprint, values: pd.Series, *, percentile: float = 60, threshold: float | str | None = None
+) -> xr.Dataset:
+    """100 (m / M - n / N): the residence time of polluted arrivals less that of all (Poirot and others 2001).
+
+    A zone with 6 % of the polluted hours and 4 % of all hours has 2 %. The values add up to 0. Unlike PSCF it stays
+    small where there is little data, so it needs no count weights. Height weights apply to both terms.
+    """
+    notes = Notes()
+    found = match_footprint(fp, values, "Incremental probability", notes)
+    polluted = classify(found, percentile, threshold, notes)
+    hours, support = found.support(fp)
+    m, n = (found.by_trajectory(chosen) @ fp.weighted for chosen in (polluted.by_sample, found.used))
+    if not m.any():
+        raise InputError("No polluted arrival has any time in the zones. Lower the threshold, or relax the weights.")
+    excess = np.where(hours > 0, 100 * (m / m.sum() - n / n.sum()), np.nan)
+    variables = {"incremental_probability": (excess, "Incremental probability", "%"), **support}
+    return fp._result(variables, notes, method="incremental_probability", **found.settings(), **polluted.settings)
 
 
-def _count_weights(fp: Footprint, n: np.ndarray, matched: np.ndarray, rule: CountWeights) -> np.ndarray:
+def weights_for(
+    n: np.ndarray, rule: CountWeights, notes: Notes, days: Callable[[], np.ndarray] | None = None
+) -> np.ndarray:
+    """The count weight of each zone, from its hours ``n`` or the ``days`` on which it was crossed."""
     if isinstance(rule, Mapping) or rule == "trajstat":
         edges, factors = bands("count_weights", rule if isinstance(rule, Mapping) else TRAJSTAT_BANDS)
         return np.append(factors, 1.0)[np.searchsorted(edges, nudged_down(n))]
@@ -141,8 +98,12 @@ def _count_weights(fp: Footprint, n: np.ndarray, matched: np.ndarray, rule: Coun
             raise InputError("Logarithmic count weights need a zone with more than one hour. Use larger zones.")
         return np.log(np.maximum(n, 1)) / np.log(np.nanmax(n))
     if rule == "gunaydin":
-        day = np.unique(fp._start_times.astype("datetime64[D]"), return_inverse=True)[1]
-        return np.where(fp._groups_crossing(np.where(matched, day, -1)) >= GUNAYDIN_DAYS, 1.0, np.nan)
+        if days is None:
+            raise InputError("Günaydın's rule needs the days of each zone, which results do not keep. Choose another.")
+        enough = days() >= GUNAYDIN_DAYS
+        if not enough.any():
+            notes.add(f"No zone was crossed on {GUNAYDIN_DAYS} days, so every zone is blank")
+        return np.where(enough, 1.0, np.nan)
     return np.ones_like(n)
 
 
@@ -152,13 +113,14 @@ def samples_behind(fp: Footprint, values: pd.Series, result: xr.Dataset, **place
     With ``lon`` and ``lat``, or a ``zone`` by name, only the samples whose trajectories cross that zone, with their
     ``hours`` in it and the positions of those ``trajectories`` in ``fp.paths``.
     """
-    polluted = classify(fp, values, 0, result.attrs["threshold"], Notes())
-    samples = polluted.samples
+    found = match_footprint(fp, values, "PSCF", Notes())
+    polluted = classify(found, 0, result.attrs["threshold"], Notes())
+    samples = found.samples
     table = pd.DataFrame(
         {"start": samples.start, "end": samples.end, "value": samples.value, "polluted": polluted.by_sample}
     )
     if not place:
-        return table[polluted.used]
+        return table[found.used]
     if set(place) != set(fp.zones._dims):
         raise InputError(f"Name the place by {' and '.join(fp.zones._dims)}.")
     if "zone" in place:
@@ -168,6 +130,6 @@ def samples_behind(fp: Footprint, values: pd.Series, result: xr.Dataset, **place
     if zone < 0:
         raise InputError(f"{place} is not among the zones.")
     hours = fp.hours[:, [zone]].toarray().ravel()
-    rows = np.flatnonzero((hours > 0) & (polluted.sample_of >= 0))
-    crossing = pd.DataFrame({"hours": hours[rows], "trajectories": rows}).groupby(polluted.sample_of[rows])
+    rows = np.flatnonzero((hours > 0) & (found.sample_of >= 0))
+    crossing = pd.DataFrame({"hours": hours[rows], "trajectories": rows}).groupby(found.sample_of[rows])
     return table.join(crossing.agg({"hours": "sum", "trajectories": list}), how="inner")

@@ -131,6 +131,7 @@ class Page:
     def _open(self, picked: str) -> Study:
         title, location = self._studies[picked]
         self._say(f"Opening {title}")
+
         def progress(count: int) -> None:
             if count % 100 == 0:
                 self._say(f"Reading file {count:,} of {title}")

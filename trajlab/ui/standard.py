@@ -8,10 +8,10 @@ import ipywidgets
 import pandas as pd
 import xarray as xr
 
-from trajlab.footprints import HEIGHT_SCHEMES, RAIN_THRESHOLDS
 from trajlab.study import Study
 from trajlab.trajectories import SEASONS, has_variable, level_labels, levels_upward, select
 from trajlab.ui.controls import Spec, checkbox, dropdown, slider
+from trajlab.weights import HEIGHT_SCHEMES, RAIN_THRESHOLDS
 from trajlab.zones import Grid
 
 FILTER_CONTROLS = ("receptor", "model", "levels", "start", "end", "season")

@@ -6,14 +6,18 @@ from numbers import Real
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from trajlab import limits
 from trajlab.edges import nudged_up
 from trajlab.errors import InputError
 from trajlab.sphere import wrap_longitude
-from trajlab.trajectories import as_trajectories, has_position
+from trajlab.trajectories import as_trajectories, by_part, has_position
 from trajlab.zones.base import Zones
+
+# So many positions stay in the processor's cache through all the steps of locating them.
+CACHE_BLOCK = 12_000
 
 
 @dataclass(frozen=True)
@@ -61,11 +65,10 @@ class Grid(Zones):
         """The smallest grid, with edges on multiples of ``step``, that holds every endpoint."""
         if not step > 0:
             raise InputError(f"The grid's step must be above 0, not {step!r}.")
-        paths = as_trajectories(paths)
-        present = has_position(paths)
-        if not present.any():
+        parts = by_part(_outermost, as_trajectories(paths)[["lon", "lat"]])
+        lon, lat = (np.concatenate(axis) for axis in zip(*parts, strict=True))
+        if lon.size == 0:
             raise InputError("The selected trajectories hold no position.")
-        lon, lat = nudged_up(paths["lon"].values[present]), nudged_up(paths["lat"].values[present])
         if np.ptp(lon) > 180:
             lon = wrap_longitude(lon, _side_away_from_gap(lon))
         west, east = np.floor(lon.min() / step) * step, (np.floor(lon.max() / step) + 1) * step
@@ -88,15 +91,23 @@ class Grid(Zones):
         )
 
     def _locate(self, lon: np.ndarray, lat: np.ndarray, from_lon: Any = None, from_lat: Any = None) -> np.ndarray:
+        x, y = lon.ravel(), lat.ravel()
+        cell = np.empty(x.size, dtype=np.int32)
+        for first in range(0, x.size, CACHE_BLOCK):
+            block = slice(first, first + CACHE_BLOCK)
+            cell[block] = self._cell_numbers(x[block], y[block])
+        return cell.reshape(lon.shape)
+
+    def _cell_numbers(self, lon: np.ndarray, lat: np.ndarray) -> np.ndarray:
         rows, columns = self.shape
         eastward = nudged_up(lon) - self.west
-        eastward -= 360 * np.floor(eastward / 360)
+        if not 0 <= eastward.min() <= eastward.max() < 360:
+            eastward -= 360 * np.floor(eastward / 360)
         column = np.floor(eastward / self.step)
         row = np.floor((nudged_up(lat) - self.south) / self.step)
         if self.north == 90:  # no cell lies beyond the pole to claim it
             row[lat == 90] = rows - 1
-        inside = (column < columns) & (row >= 0) & (row < rows)
-        return np.where(inside, row * columns + column, -1).astype(np.int32)
+        return np.where((column < columns) & (row >= 0) & (row < rows), row * columns + column, -1)
 
     @cached_property
     def _centres(self) -> xr.Coordinates:
@@ -114,6 +125,16 @@ class Grid(Zones):
     def _settings(self) -> dict[str, Any]:
         edges = {name: float(getattr(self, name)) for name in ("west", "east", "south", "north", "step")}
         return {"zones": "grid", **edges}
+
+
+def _outermost(paths: xr.Dataset) -> tuple[np.ndarray, np.ndarray]:
+    """The extreme latitudes, and the extreme longitudes within each whole degree: all that a frame depends on."""
+    present = has_position(paths)
+    lon, lat = (nudged_up(paths[axis].values[present]) for axis in ("lon", "lat"))
+    if lon.size == 0:
+        return lon, lat
+    ends = pd.Series(lon).groupby(np.floor(lon).astype(int)).agg(["min", "max"])
+    return ends.to_numpy().ravel(), np.array([lat.min(), lat.max()])
 
 
 def _side_away_from_gap(lon: np.ndarray) -> float:

@@ -1,0 +1,168 @@
+"""Trajectories sorted into classes, and the concentrations that each class brings."""
+
+from collections.abc import Sequence
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from trajlab.errors import InputError, Notes, require_choice
+from trajlab.samples import as_samples, match
+from trajlab.sphere import EARTH_RADIUS_KM, distance, from_vectors, unit_vectors
+from trajlab.stats.matching import Matched, classify
+from trajlab.trajectories import (
+    SEASONS,
+    along_trajectory,
+    as_trajectories,
+    by_part,
+    is_forward,
+    level_labels,
+    levels_upward,
+    start_positions,
+)
+from trajlab.weights import positive
+from trajlab.zones import Sectors
+
+SPLITS = {"season": list(SEASONS)[:4], "half_year": list(SEASONS)[4:]}
+
+
+def match_paths(paths: xr.Dataset, values: pd.Series, notes: Notes) -> Matched:
+    if forward := int(is_forward(paths).sum()):
+        raise InputError(f"Concentrations belong to back trajectories, and {forward:,} of these run forward.")
+    samples = as_samples(values)
+    return Matched(samples, match(samples, along_trajectory(paths, "start_time"), notes))
+
+
+def concentrations_by(classes: pd.DataFrame, found: Matched) -> pd.DataFrame:
+    """For each class, the number of samples and their spread. A sample counts once for each of its trajectories."""
+    rows = classes.assign(sample=found.sample_of, value=found.samples.value[found.sample_of])[found.sample_of >= 0]
+    groups = rows.groupby(list(classes.columns), observed=True)
+    value = groups["value"]
+    quartiles = {
+        "lower_quartile": value.quantile(0.25),
+        "median": value.median(),
+        "upper_quartile": value.quantile(0.75),
+    }
+    return pd.DataFrame({"samples": groups["sample"].nunique(), "mean": value.mean(), **quartiles})
+
+
+def flow_climatology(
+    paths: xr.Dataset,
+    values: pd.Series | None = None,
+    *,
+    by: str | Sequence[str] = (),
+    sectors: int = 8,
+    speeds: Sequence[float] = (4, 8),
+    hours: float | None = None,
+) -> pd.DataFrame:
+    """How often the air comes from each direction and how fast, with the concentrations (Günaydın 2000, 3.4.1).
+
+    A trajectory's direction is the bearing of its mean position, and its speed its length over its duration. The
+    table has a row for each class that occurs: ``trajectories``, their ``share`` in %, and with ``values`` the
+    ``samples``, ``mean``, ``median`` and quartiles.
+
+    by
+        Any of "season", "half_year" and "level". The shares add up to 100 within each.
+    speeds
+        The edges of the speed classes in m/s; () for one class.
+    hours
+        Use only so much of each trajectory. By default all of it.
+    """
+    paths, notes = as_trajectories(paths), Notes()
+    compass, edges = Sectors(sectors), [float(edge) for edge in speeds]
+    if not np.all(np.diff([0, *edges]) > 0):
+        raise InputError(f"speeds must be increasing numbers of m/s, not {speeds!r}.")
+    if hours is not None:
+        paths = as_trajectories(paths.isel(age=np.abs(paths["age"].values) <= positive("hours", hours, "hours")))
+    lon, lat, speed = np.concatenate(by_part(_mean_flow, paths[["lon", "lat"]]), axis=1)
+    sector = compass._locate(lon, lat, *start_positions(paths))
+    if (still := (sector < 0) | np.isnan(speed)).all():
+        raise InputError("No trajectory moves away from its receptor, so none has a direction.")
+    if still.any():
+        notes.add("Left out trajectories that go nowhere", *along_trajectory(paths, "file")[still])
+    spans = [f"{low:g}-{high:g} m/s" for low, high in zip([0, *edges], edges, strict=False)]
+    spans.append(f"over {edges[-1]:g} m/s" if edges else "any")
+    splits = [by] if isinstance(by, str) else list(by)
+    classes = pd.DataFrame({name: _split(paths, name) for name in splits})
+    classes["direction"] = pd.Categorical.from_codes(np.where(still, -1, sector), compass._coords()["zone"].values)
+    classes["speed"] = pd.Categorical.from_codes(np.searchsorted(edges, speed, side="right"), spans)
+
+    count = classes.groupby(list(classes.columns), observed=True).size()
+    total = count.groupby(splits, observed=True).transform("sum") if splits else count.sum()
+    table = pd.DataFrame({"trajectories": count, "share": 100 * count / total})
+    attrs: dict[str, Any] = {"synthetic": paths.attrs["synthetic"]} if "synthetic" in paths.attrs else {}
+    if values is not None:
+        found = match_paths(paths, values, notes)
+        table, attrs = table.join(concentrations_by(classes, found)), attrs | found.settings()
+    table.attrs = attrs | {"notes": notes.publish()}
+    return table
+
+
+def _split(paths: xr.Dataset, name: str) -> pd.Categorical:
+    require_choice("by", name, (*SPLITS, "level"))
+    if name == "level":
+        return pd.Categorical(level_labels(paths), levels_upward(level_labels(paths)))
+    season_of = {month: season for season in SPLITS[name] for month in SEASONS[season]}
+    return pd.Categorical(pd.DatetimeIndex(along_trajectory(paths, "start_time")).month.map(season_of), SPLITS[name])
+
+
+def _mean_flow(paths: xr.Dataset) -> np.ndarray:
+    """Each trajectory's mean position, and its speed in m/s over the steps that it has."""
+    lon, lat = paths["lon"].values, paths["lat"].values
+    age = np.where(np.isfinite(lon + lat), paths["age"].values, np.nan)
+    x, y, t = (
+        pd.DataFrame(np.where(np.isfinite(age), one, np.nan)).ffill(axis=1).to_numpy() for one in (lon, lat, age)
+    )
+    km, duration = (
+        np.nansum(distance(x[:, :-1], y[:, :-1], x[:, 1:], y[:, 1:]), axis=1),
+        np.nansum(np.abs(np.diff(t)), 1),
+    )
+    speed = km / np.where(duration > 0, duration, np.nan) / 3.6
+    return np.array([*from_vectors(np.nansum(unit_vectors(lon, lat), axis=1)), speed])
+
+
+def source_passage(
+    paths: xr.Dataset,
+    values: pd.Series,
+    *,
+    lon: float,
+    lat: float,
+    radius: float = 100,
+    percentile: float = 60,
+    threshold: float | str | None = None,
+) -> pd.Series:
+    """Do the trajectories that pass within ``radius`` km of a known source bring pollution (Günaydın 2000, 4.1.1)?
+
+    Gives how many are ``passing``, and their ``polluted_share`` in % beside the ``overall_share`` among all. The better
+    of two models has the larger lead. A path passes if it does so at or between endpoints.
+    """
+    paths, notes = as_trajectories(paths), Notes()
+    if not (np.isfinite(lon) and abs(lat) <= 90):
+        raise InputError(f"The source at longitude {lon!r}, latitude {lat!r} is not on Earth.")
+    nearest = np.concatenate(by_part(partial(_nearest_km, source=unit_vectors(lon, lat)), paths[["lon", "lat"]]))
+    found = match_paths(paths, values, notes)
+    split = classify(found, percentile, threshold, notes)
+    matched = found.sample_of >= 0
+    polluted = found.by_trajectory(split.by_sample)[matched]
+    passing = nearest[matched] <= positive("radius", radius, "kilometres")
+    scores = pd.Series(
+        {
+            "trajectories": matched.sum(),
+            "passing": passing.sum(),
+            "polluted_share": 100 * polluted[passing].mean() if passing.any() else np.nan,
+            "overall_share": 100 * polluted.mean(),
+        }
+    )
+    scores.attrs = {**found.settings(), **split.settings, "notes": notes.publish()}
+    return scores
+
+
+def _nearest_km(paths: xr.Dataset, source: np.ndarray) -> np.ndarray:
+    points = unit_vectors(paths["lon"].values, paths["lat"].values)
+    step = np.nan_to_num(np.diff(points, axis=1, append=points[:, -1:]))
+    along = np.clip(((source - points) * step).sum(axis=2) / np.maximum((step**2).sum(axis=2), 1e-30), 0, 1)
+    closest = points + along[:, :, None] * step
+    chord = np.linalg.norm(closest / np.linalg.norm(closest, axis=2, keepdims=True) - source, axis=2)
+    return 2 * EARTH_RADIUS_KM * np.arcsin(np.minimum(np.nan_to_num(chord, nan=2).min(axis=1) / 2, 1))

@@ -1,0 +1,144 @@
+"""Groups of trajectories that take like paths."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from trajlab.errors import InputError, Notes, require_choice, require_count
+from trajlab.footprints import provenance
+from trajlab.sphere import EARTH_RADIUS_KM, bearing, from_vectors, unit_vectors
+from trajlab.stats.climatology import concentrations_by, match_paths
+from trajlab.stats.clustering import centres, ward
+from trajlab.stats.matching import ratio
+from trajlab.trajectories import along_trajectory, as_trajectories, has_position, start_positions
+from trajlab.weights import positive
+
+METHODS = ("ward", "kmeans", "angle")
+CURVE_COUNTS = 30
+MOST_SUGGESTED = 12
+# HYSPLIT's rule: the merges should stop before the percent change of variance itself jumps by this share.
+JUMP = 0.3
+
+
+def cluster(
+    paths: xr.Dataset,
+    k: int | None = None,
+    *,
+    method: str = "ward",
+    hours: float | None = None,
+    values: pd.Series | None = None,
+    seed: int = 0,
+) -> xr.Dataset:
+    """Sort trajectories into ``k`` clusters, numbered from 1 for the largest.
+
+    ``cluster`` is each trajectory's number, or NaN if it is ``too_short``; ``paths.isel(trajectory=result.cluster == 2)``
+    filters any other analysis. Along ``number`` are the mean paths (``lon``, ``lat``, ``height``), each cluster's
+    ``share`` and, with ``values``, its concentrations.
+
+    method
+        ``"ward"``: HYSPLIT's method, Ward's linkage on the Earth-centred x, y, z of the endpoints. It also gives the
+        total spatial ``variance`` and its ``variance_change`` on merging down to each ``count``, and the attribute
+        ``suggested_count``, which is used where ``k`` is None. ``"kmeans"``: k-means on the sphere. ``"angle"``:
+        medoids under the mean angle between matching endpoints, seen from the receptor, which ignores speed.
+    hours
+        The length to compare. By default the commonest; shorter trajectories are left out, and named.
+    """
+    require_choice("method", method, METHODS)
+    paths, notes = as_trajectories(paths), Notes()
+    lon, lat, ages, usable = _comparable(paths, hours, notes)
+    if k is not None or method != "ward":
+        require_count("k", k)
+    if usable.sum() < max(k or 4, 2):
+        raise InputError(f"{usable.sum():,} trajectories are long enough to compare, too few for these clusters.")
+    vectors = unit_vectors(lon, lat)
+    data: dict[str, Any] = {}
+    attrs: dict[str, Any] = {"method": "cluster", "clustering": method, "hours": float(np.abs(ages).max())}
+    if method == "ward":
+        pairs, costs = ward.merges(vectors.reshape(len(vectors), -1))
+        data, advice = _variance_curve(costs * EARTH_RADIUS_KM**2)
+        labels, attrs = ward.cut(pairs, k or advice["suggested_count"]), attrs | advice
+    elif method == "kmeans":
+        labels = centres.spherical_k_means(vectors, k or 1, np.random.default_rng(seed))
+    else:
+        own_lon, own_lat = (axis[usable, None] for axis in start_positions(paths))
+        labels = centres.by_angle(
+            bearing(own_lon, own_lat, lon, lat)[:, ages != 0], k or 1, np.random.default_rng(seed)
+        )
+
+    sizes = np.bincount(labels)
+    members = labels == np.argsort(-sizes, kind="stable")[: np.count_nonzero(sizes), None]
+    if k and len(members) < k:
+        notes.add(f"The trajectories take only {len(members)} distinct paths, so there are no more clusters than that")
+    number = np.full(len(usable), np.nan)
+    number[usable] = members.argmax(axis=0) + 1
+    mean_lon, mean_lat = from_vectors(np.tensordot(members.astype(float), vectors, axes=1))
+    data = {
+        "cluster": ("trajectory", number, {"long_name": "Cluster", "units": "1"}),
+        "too_short": ("trajectory", ~usable, {"long_name": "Too short to compare", "units": "1"}),
+        "share": ("number", 100 * members.mean(axis=1), {"long_name": "Share of the trajectories", "units": "%"}),
+        "members": ("number", members.sum(axis=1), {"long_name": "Trajectories", "units": "1"}),
+        "lon": (("number", "age"), mean_lon, {"long_name": "Mean longitude", "units": "degrees_east"}),
+        "lat": (("number", "age"), mean_lat, {"long_name": "Mean latitude", "units": "degrees_north"}),
+        **data,
+    }
+    if "height" in paths:
+        height = paths["height"].sel(age=ages).values[usable]
+        mean = ratio(members @ np.nan_to_num(height), members @ np.isfinite(height).astype(float))
+        data["height"] = (("number", "age"), mean, {"long_name": "Mean height above ground", "units": "m"})
+    numbers = np.arange(1, len(members) + 1)
+    if values is not None:
+        found = match_paths(paths, values, notes)
+        for name, column in concentrations_by(pd.DataFrame({"number": number}), found).reindex(numbers).items():
+            label = "Samples" if name == "samples" else f"{found.samples.species}, {name.replace('_', ' ')}"
+            data[name] = (
+                "number",
+                column.to_numpy(),
+                {"long_name": label, "units": "1" if name == "samples" else found.units},
+            )
+        attrs |= found.settings()
+    coords = {name: one.variable for name, one in paths.coords.items() if one.dims == ("trajectory",)}
+    coords |= {"number": xr.Variable("number", numbers), "age": xr.Variable("age", ages, paths["age"].attrs)}
+    attrs |= {"k": len(members), "seed": seed, **provenance(paths), "notes": notes.publish()}
+    return xr.Dataset(data, coords, attrs)
+
+
+def _comparable(paths: xr.Dataset, hours: float | None, notes: Notes) -> tuple[np.ndarray, ...]:
+    """The positions and ages that the trajectories long enough all have, and which trajectories those are."""
+    paths = paths[["lon", "lat"]].compute()
+    ages, present = paths["age"].values, has_position(paths)
+    if ages.min() < 0 < ages.max() and present[:, ages < 0].any() and present[:, ages > 0].any():
+        raise InputError("Backward and forward runs cannot be clustered together. Select one kind.")
+    reach = (present * np.abs(ages)).max(axis=1)
+    if hours is None:
+        lengths, counts = np.unique(reach, return_counts=True)
+        hours = float(lengths[len(counts) - 1 - counts[::-1].argmax()])
+    usable = reach >= positive("hours", hours, "hours") - 1e-6
+    if not usable.any():
+        raise InputError(f"No trajectory is {hours:g} h long; the longest has {reach.max():g} h.")
+    if not usable.all():
+        times = np.datetime_as_string(along_trajectory(paths, "start_time")[~usable], "m")
+        files = along_trajectory(paths, "file")[~usable] if "file" in paths.coords else [""] * len(times)
+        notes.add(f"Left out trajectories shorter than {hours:g} h", *map("{} ({})".format, times, files))
+    wanted = present[usable].any(axis=0) & (np.abs(ages) <= hours + 1e-6)
+    shared = wanted & present[usable].all(axis=0)
+    if not (ages[shared] != 0).any():
+        raise InputError("The trajectories have no age in common but their start. Select those of one model.")
+    if (wanted & ~shared).any():
+        notes.add(f"Compared the {shared.sum()} ages that every trajectory has, of {wanted.sum()}")
+    lon, lat = (paths[axis].values[np.ix_(usable, shared)] for axis in ("lon", "lat"))
+    return lon, lat, ages[shared], usable
+
+
+def _variance_curve(costs: np.ndarray) -> tuple[dict[str, Any], dict[str, Any]]:
+    variance = np.append(np.cumsum(costs)[::-1], 0)[: CURVE_COUNTS + 1]  # with 1, 2, 3 ... clusters
+    change = 100 * ratio(-np.diff(variance), variance[1:])
+    jump = np.nan_to_num(ratio(change[:-1], change[1:]))[: MOST_SUGGESTED - 1] - 1  # from 2, 3 ... clusters
+    data = {
+        "count": ("count", np.arange(1, len(change) + 1), {"long_name": "Clusters"}),
+        "variance": ("count", variance[:-1], {"long_name": "Total spatial variance", "units": "km2"}),
+        "variance_change": ("count", change, {"long_name": "Change of variance", "units": "%"}),
+    }
+    possible = " ".join(str(count) for count in np.flatnonzero(jump > JUMP) + 2)
+    return data, {"suggested_count": int(jump.argmax()) + 2 if jump.size else 1, "possible_counts": possible}

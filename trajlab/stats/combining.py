@@ -1,0 +1,92 @@
+"""Several maps together: receptors combined into one, and methods ranked against each other."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from trajlab.errors import InputError, Notes, require_choice
+from trajlab.results import main_variable, receptors_of, require_same_zones
+from trajlab.stats.matching import ratio
+from trajlab.stats.pscf import CountWeights, weights_for
+
+
+def combine_receptors(
+    results: Sequence[xr.Dataset], *, how: str = "mean", count_weights: CountWeights = "yikmaz"
+) -> xr.Dataset:
+    """One map from the same method's results at several receptors, each computed with its own samples.
+
+    how
+        ``"mean"`` divides each field by its own largest value and averages those that cover a zone, so that every
+        site has the same say. ``"pool"`` weights the fields by their hours, which for PSCF is (Σ m) / (Σ n) with
+        ``count_weights`` applied to Σ n, and for CWT the field of all the trajectories together.
+    """
+    require_choice("how", how, ("mean", "pool"))
+    results = list(results)
+    if len(results) < 2:
+        raise InputError("Combining needs the results of two receptors or more.")
+    first = main_variable(results[0])
+    name = str(first.name)
+    require_same_zones([main_variable(one, name) for one in results])
+    if "bearing" in first.coords:
+        raise InputError("A sector covers a different area at each receptor. Combine results on a grid or regions.")
+    if len({main_variable(one, name).attrs.get("units") for one in results}) > 1 and how == "pool":
+        raise InputError("These results are in different units, so they cannot be pooled. Use how='mean'.")
+
+    def stacked(variable: str) -> np.ndarray:
+        return np.stack([main_variable(one, variable).values for one in results])
+
+    notes, attrs, fields, hours = Notes(), dict(first.attrs), stacked(name), stacked("hours")
+    covering, total = np.isfinite(fields).sum(axis=0), np.nansum(hours, axis=0)
+    if how == "mean":
+        scaled = [ratio(field, np.abs(np.nan_to_num(field)).max()) for field in fields]
+        combined = ratio(np.nansum(scaled, axis=0), covering)
+        attrs = {"long_name": f"{attrs.get('long_name', name)}, relative to each site's peak", "units": "1"}
+    else:
+        fields = stacked("raw") if name in ("pscf", "cwt") else fields
+        logarithmic = name == "rtwc" or results[0].attrs.get("mean") == "logarithmic"
+        weight = np.where(np.isfinite(fields), np.nan_to_num(hours), 0)
+        combined = ratio(np.nansum(weight * (np.log(fields) if logarithmic else fields), axis=0), weight.sum(axis=0))
+        combined = np.exp(combined) if logarithmic else combined
+        if name == "pscf":
+            combined *= weights_for(np.where(total > 0, total, np.nan), count_weights, notes)
+    data = {
+        name: (first.dims, combined, attrs),
+        "hours": (first.dims, np.where(total > 0, total, np.nan), results[0]["hours"].attrs),
+        "receptors": (first.dims, np.where(covering, covering, np.nan), {"long_name": "Receptors", "units": "1"}),
+    }
+    settings: dict[str, Any] = {
+        key: value
+        for key, value in results[0].attrs.items()
+        if all(np.array_equal(value, one.attrs.get(key, [])) for one in results)
+    }
+    settings |= {"synthetic": one.attrs["synthetic"] for one in results if "synthetic" in one.attrs}
+    lon, lat = (np.concatenate(axis) for axis in zip(*map(receptors_of, results), strict=True))
+    settings |= {"combined": how, "receptor_lon": lon, "receptor_lat": lat, "notes": notes.publish()}
+    if how == "pool" and name in ("pscf", "cwt"):
+        settings["count_weights"] = str(count_weights or "none") if name == "pscf" else "none"
+    return xr.Dataset(data, first.coords, settings)
+
+
+def rank_agreement(
+    results: Mapping[str, xr.Dataset], *, min_samples: int = 20, method: str = "spearman"
+) -> pd.DataFrame:
+    """The correlation between each pair of maps, over the zones that all cover and ``min_samples`` samples cross.
+
+    ``method`` is "spearman", on ranks, or "pearson". ``attrs["zones"]`` is the number of zones compared.
+    """
+    require_choice("method", method, ("spearman", "pearson"))
+    fields = {name: main_variable(result) for name, result in results.items()}
+    require_same_zones(list(fields.values()))
+    table = pd.DataFrame({name: field.values.ravel() for name, field in fields.items()})
+    for result in results.values():
+        if "samples" in result:
+            table[~(result["samples"].values.ravel() >= min_samples)] = np.nan
+    table = table.dropna()
+    if len(table) < 3:
+        raise InputError(f"Fewer than three zones are crossed by {min_samples} samples. Use larger zones.")
+    agreement = table.corr(method)
+    agreement.attrs["zones"] = len(table)
+    return agreement

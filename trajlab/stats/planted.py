@@ -1,0 +1,94 @@
+"""Made-up sources under real trajectories, to learn what a station's record can resolve."""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from trajlab.errors import InputError, Notes
+from trajlab.footprints import Footprint
+from trajlab.sphere import destination, distance
+from trajlab.stats.residence import require_footprint
+from trajlab.trajectories import by_part, receptor_positions
+from trajlab.weights import Weighting, positive
+from trajlab.zones import Grid
+
+LABEL = "Synthetic: planted sources"
+WIDTH_KM = 130.0
+
+
+def plant_sources(
+    fp: Footprint,
+    sources: Any,
+    *,
+    lifetime: float | None = 48,
+    error: float = 2,
+    noise: float = 0.3,
+    background: float = 0.2,
+    seed: int = 0,
+) -> tuple[pd.Series, xr.Dataset]:
+    """The synthetic concentrations that known sources would cause at the receptor, and the map of those sources.
+
+    sources
+        A table of ``lon`` and ``lat``, and optionally ``strength`` (the gain in an hour at the centre; 1) and
+        ``width`` (of the Gaussian, in km; 130).
+    lifetime
+        In hours, on top of the footprint's own weights.
+    error
+        In km for each hour of age: the true air is displaced from each trajectory by so much, each way.
+    noise, background
+        The relative error of a measurement; and a constant, as a share of the mean signal.
+    """
+    require_footprint(fp, backward_for="The planted-source test")
+    if not isinstance(fp.zones, Grid):
+        raise InputError("Sources are planted on a grid. Build the footprint on a Grid.")
+    if len(receptor_positions(fp.paths)[0]) > 1:
+        raise InputError("A planted series belongs to one receptor. Select one.")
+    if not min(error, noise, background) >= 0:
+        raise InputError("error, noise and background must be 0 or more.")
+    table = pd.DataFrame(sources)
+    if table.empty or not {"lon", "lat"} <= set(table):
+        raise InputError("sources must be a table with lon and lat, and at least one row.")
+    table = table.assign(strength=table.get("strength", 1.0), width=table.get("width", WIDTH_KM))
+    positive("The width of a source", table["width"].min(), "kilometres")
+
+    random = np.random.default_rng(seed)
+    # Trajectories that arrive together share the weather, and so their error.
+    times, arrival = np.unique(fp._start_times, return_inverse=True)
+    drift = {"km": random.rayleigh(error, len(times))[arrival], "heading": random.uniform(0, 360, len(times))[arrival]}
+    paths = fp.paths.assign_coords({f"drift_{name}": ("trajectory", values) for name, values in drift.items()})
+    decay = np.inf if lifetime is None else positive("lifetime", lifetime, "hours")
+    gains = np.concatenate(by_part(partial(_gains, sources=table, weighting=fp._weighting, lifetime=decay), paths))
+    signal = np.bincount(arrival, gains) / np.bincount(arrival)
+    if signal.max() < 1e-3 * table["strength"].max():
+        raise InputError("No trajectory comes near these sources, so the receptor would measure nothing of them.")
+    measured = (signal + background * signal.mean()) * random.lognormal(-(noise**2) / 2, noise, len(times))
+    values = pd.Series(measured, pd.DatetimeIndex(times, name="time"), name="planted tracer")
+    values.attrs = {"units": "µg/m³", "synthetic": LABEL}
+
+    centres = fp.zones._coords()
+    field = _field(*np.meshgrid(centres["lon"].values, centres["lat"].values), table).ravel()
+    hours = fp.hours.sum(axis=0)
+    variables = {
+        "source": (np.where(hours > 0, field, np.nan), "Planted source", "µg/m³/h"),
+        "hours": (np.where(hours > 0, hours, np.nan), "Time in zone", "h"),
+    }
+    settings = {"planted_lifetime": lifetime or "none", "error": error, "noise": noise, "background": background}
+    return values, fp._result(variables, Notes(), method="plant_sources", synthetic=LABEL, seed=seed, **settings)
+
+
+def _field(lon: np.ndarray, lat: np.ndarray, sources: pd.DataFrame) -> np.ndarray:
+    bumps = (
+        one.strength * np.exp(-0.5 * (distance(one.lon, one.lat, lon, lat) / one.width) ** 2)
+        for one in sources.itertuples()
+    )
+    return sum(bumps, np.zeros(lon.shape))
+
+
+def _gains(paths: xr.Dataset, sources: pd.DataFrame, weighting: Weighting, lifetime: float) -> np.ndarray:
+    age = np.abs(paths["age"].values)
+    heading, speed = (paths[f"drift_{name}"].values[:, None] for name in ("heading", "km"))
+    lon, lat = destination(paths["lon"].values, paths["lat"].values, heading, speed * age)
+    return np.nansum(weighting.apply(paths).weighted * np.exp(-age / lifetime) * _field(lon, lat, sources), axis=1)

@@ -1,0 +1,69 @@
+"""Quantitative transport bias analysis, in its simplified form."""
+
+from functools import partial
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from trajlab.errors import InputError, Notes
+from trajlab.footprints import Footprint
+from trajlab.sphere import EARTH_RADIUS_KM, KM_PER_DEGREE
+from trajlab.stats.matching import match_footprint, ratio
+from trajlab.trajectories import by_part, receptor_positions
+from trajlab.weights import Weighting, positive
+from trajlab.zones import Grid, Sectors
+
+# The Gaussians end at this many widths, beyond which lies 0.03 % of each.
+REACH = 4.0
+# A zone that no trajectory crosses gets a value once the Gaussians put this many hours in it.
+FEWEST_HOURS = 1.0
+
+
+def qtba(fp: Footprint, values: pd.Series, *, spread: float = 5.4) -> xr.Dataset:
+    """The mean concentration at each cell's centre, weighted by how likely each endpoint's air was there.
+
+    An endpoint of age t is a Gaussian of width s = ``spread`` x t km (Keeler and Samson 1989; openair uses 1.5), so its
+    weight at a great-circle distance d is hours x exp(-d² / 2s²) / 2πs². The endpoint at the receptor has no width,
+    and is left out. Sectors and regions add up a 1° lattice. ``spread_hours`` is the time that this puts in each zone.
+    """
+    spread = positive("spread", spread, "km for each hour of age")
+    notes = Notes()
+    found = match_footprint(fp, values, "QTBA", notes)
+    hours, support = found.support(fp)
+    lon, lat = receptor_positions(fp.paths)
+    if isinstance(fp.zones, Sectors) and len(lon) > 1:
+        raise InputError("A sector covers a different area at each receptor. Select one receptor.")
+    grid = fp.zones if isinstance(fp.zones, Grid) else Grid.around(fp.paths)
+    measured = np.where(found.sample_of >= 0, found.samples.value[found.sample_of], np.nan)
+    paths = fp.paths.assign_coords(measured=("trajectory", measured))
+    sums = np.sum(by_part(partial(_sums, grid=grid, weighting=fp._weighting, spread=spread), paths), axis=0)
+
+    x, y = (axis.ravel() for axis in np.meshgrid(grid._coords()["lon"].values, grid._coords()["lat"].values))
+    area = (grid.step * KM_PER_DEGREE) ** 2 * np.cos(np.radians(y))
+    zone = np.arange(grid.size) if grid is fp.zones else fp.zones._locate(x, y, lon[0], lat[0])
+    weight, total = (np.bincount(zone + 1, one * area, fp.zones.size + 1)[1:] for one in sums.reshape(-1, 2).T)
+    weight = np.where((hours > 0) | (weight >= FEWEST_HOURS), weight, np.nan)
+    variables = {
+        "qtba": (ratio(total, weight), "QTBA", found.units),
+        "spread_hours": (weight, "Time in zone, spread out", "h"),
+    }
+    return fp._result(variables | support, notes, method="qtba", spread=spread, **found.settings())
+
+
+def _sums(paths: xr.Dataset, grid: Grid, weighting: Weighting, spread: float) -> np.ndarray:
+    from trajlab.stats import plumes
+
+    endpoints, measured = weighting.apply(paths), paths["measured"].values
+    lon, lat = paths["lon"].values, paths["lat"].values
+    nodes = [np.radians(grid._coords()[axis].values) for axis in ("lon", "lat")]
+    sums = np.zeros((*grid.shape, 2))
+    for column, age in enumerate(np.abs(paths["age"].values)):
+        rows = endpoints.present[:, column] & (endpoints.weighted[:, column] > 0) & np.isfinite(measured)
+        if age > 0 and rows.any():
+            km = spread * float(age)
+            weight = endpoints.weighted[rows, column] / (2 * np.pi * km**2)
+            x, y = (np.radians(axis[rows, column], dtype=float) for axis in (lon, lat))
+            width, step = km / EARTH_RADIUS_KM, float(np.radians(grid.step))
+            plumes.spread(x, y, weight, measured[rows], width, REACH * width, nodes[0], nodes[1], step, False, sums)
+    return sums

@@ -1,0 +1,54 @@
+"""Smoothing on a grid. Blank cells stay blank and pull no neighbour down."""
+
+import numpy as np
+import xarray as xr
+
+from trajlab.errors import InputError
+from trajlab.results import grid_of, main_variable, zone_kind
+from trajlab.sphere import KM_PER_DEGREE
+from trajlab.stats.matching import ratio
+from trajlab.weights import positive
+from trajlab.zones import Grid
+
+# Along each axis. It is applied some thirty times over, so it is gentle.
+NINE_POINT = (1.0, 6.0, 1.0)
+
+
+def smooth(result: xr.Dataset, km: float, variable: str | None = None) -> xr.Dataset:
+    """A gridded result with one variable, by default the first, averaged under a Gaussian of width ``km``."""
+    if zone_kind(result) != "grid":
+        raise InputError("Only a result on a grid can be smoothed.")
+    km = positive("km", km, "kilometres")
+    result = result.sortby(["lat", "lon"])
+    values, grid = main_variable(result, variable).transpose("lat", "lon"), grid_of(result)
+    known = np.isfinite(values.values)
+    total, weight = gaussian(np.stack([np.where(known, values.values, 0), known.astype(float)]), grid, km)
+    smoothed = values.copy(data=np.where(known, ratio(total, weight), np.nan))
+    return result.assign({values.name: smoothed}).assign_attrs(smoothing_km=km)
+
+
+def gaussian(fields: np.ndarray, grid: Grid, km: float) -> np.ndarray:
+    """Fields (..., lat, lon) under a Gaussian that is as many kilometres wide at every latitude."""
+    from scipy.ndimage import gaussian_filter1d
+
+    cells = km / (KM_PER_DEGREE * grid.step)
+    rows, columns = grid.shape
+    spread = gaussian_filter1d(fields, cells, axis=-2, mode="constant")
+    for row, squeeze in enumerate(np.cos(np.radians(grid.south + grid.step * (np.arange(rows) + 0.5)))):
+        width = min(cells / squeeze, columns)
+        spread[..., row, :] = gaussian_filter1d(spread[..., row, :], width, mode=_east_west_edge(grid))
+    return spread
+
+
+def nine_point(field: np.ndarray, grid: Grid) -> np.ndarray:
+    """The weighted mean of each cell and its eight neighbours, which count less."""
+    from scipy.ndimage import correlate1d
+
+    both = np.stack([np.nan_to_num(field), np.isfinite(field)]).reshape(2, *grid.shape)
+    for axis, edge in ((1, "constant"), (2, _east_west_edge(grid))):
+        both = correlate1d(both, NINE_POINT, axis=axis, mode=edge)
+    return np.where(np.isfinite(field), ratio(*both).ravel(), np.nan)
+
+
+def _east_west_edge(grid: Grid) -> str:
+    return "wrap" if grid.east - grid.west > 360 - 1e-6 else "constant"
