@@ -85,11 +85,12 @@ def _systems(days: float, model: int) -> np.ndarray:
 
 
 class TeachingFlow(Meteorology):
-    """The 1990s over a flat Europe, worked out when a time is read. ``model`` 1 is a second, slightly wrong analysis."""
+    """The 1990s over a flat Europe, worked out when a time is read. ``model`` 1 is a slightly wrong analysis."""
 
     name = "Teaching flow"
     synthetic_label = LABEL
-    follows_terrain = True
+    # Its vertical velocity is made up relative to the ground.
+    like_hysplit = ("kinematic",)
 
     def __init__(self, model: int = 0, every: str = "6h") -> None:
         self.model, self.notes = model, []

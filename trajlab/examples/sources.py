@@ -65,7 +65,7 @@ def emission_field(sources: pd.DataFrame, year: int, width: float = SOURCE_WIDTH
         np.radians(sources[["lat"]].to_numpy())
     )
     north = centres["lat"].values - sources["lat"].to_numpy()[:, None]
-    bells = np.exp(-(north[:, :, None] ** 2 + east[:, None, :] ** 2) / (2 * width**2))
+    bells = np.exp(-((north[:, :, None] / width) ** 2) / 2) * np.exp(-((east[:, None, :] / width) ** 2) / 2)
     bells[bells < 0.02] = 0
     return np.tensordot(sources[year].to_numpy() / bells.sum(axis=(1, 2)), bells, axes=1)
 

@@ -17,7 +17,7 @@ from trajlab.study import Measurements, Study
 from trajlab.trajectories import describe_variables
 
 # Raise this when the flow, the integrator or the measurements change, so that old caches are not used.
-EDITION = 2
+EDITION = 3
 LABEL = flow.LABEL
 RECEPTORS = {"Çubuk": (33.18, 40.17), "Antalya": (30.57, 36.78), "Amasra": (32.48, 41.78), "Corsica": (8.67, 42.52)}
 YEARS = (1990, 1995, 1999)
@@ -74,13 +74,14 @@ def _cached(starts: pd.DataFrame, known: pd.DataFrame) -> dict[str, np.ndarray]:
 
 def _computed(starts: pd.DataFrame) -> dict[str, np.ndarray]:
     """A year of one model at a time, so that little is held in double precision."""
-    stored = {name: np.empty((len(MODELS) * len(starts), HOURS + 1), np.float32) for name in VARIABLES}
-    stored["end_reason"] = np.empty(len(MODELS) * len(starts), "S32")
+    count = len(MODELS) * len(starts)
+    stored: dict[str, np.ndarray] = {name: np.empty((count, HOURS + 1), np.float32) for name in VARIABLES}
+    stored["end_reason"] = np.empty(count, "S32")
     for model, every in enumerate(MODEL_STEPS):
         met = flow.TeachingFlow(model, every)
         for _, part in starts.groupby(starts["time"].dt.year):
             with warnings.catch_warnings(action="ignore", category=InputWarning):
-                paths = compute_trajectories(met, part, hours=-HOURS, max_step_minutes=60, progress=False)
+                paths = compute_trajectories(met, part, hours=-HOURS, progress=False)
             # HYSPLIT prints rain to a tenth, and the thresholds of the theses are tenths.
             paths["rain"] = paths["rain"].round(1)
             for name, values in stored.items():

@@ -196,7 +196,7 @@ def _mesh(nx: int, ny: int, reals: list[float]) -> Mesh:
 
 
 class ArlMeteorology(Meteorology):
-    follows_terrain = True
+    like_hysplit = ("kinematic", "isentropic")
 
     def __init__(self, files: list[ArlFile], notes: Notes) -> None:
         first = files[0].layout

@@ -15,12 +15,14 @@ LOW_LEVEL_HPA = 950
 SAME_LEVEL_HPA = 0.5
 
 
-def choose_recipe(met: Meteorology, vertical: str, follow_terrain: bool, in_mixing_layer: bool, notes: Notes) -> Recipe:
+def choose_recipe(met: Meteorology, vertical: str, like_hysplit: bool, in_mixing_layer: bool, notes: Notes) -> Recipe:
     needed = ["u", "v"]
     if vertical == "kinematic":
         needed.append("w" if "w" in met.variables and "omega" not in met.variables else "omega")
     elif vertical == "isentropic":
         needed.append("temperature")
+        if like_hysplit and len({met.mesh(index) for index in range(len(met.times))}) > 1:
+            raise InputError(f"The grid of {met.name} moves, so isentropic motion needs like_hysplit=False.")
     elif in_mixing_layer:
         needed.append("mixing_depth")
     for name in needed:
@@ -52,7 +54,7 @@ def choose_recipe(met: Meteorology, vertical: str, follow_terrain: bool, in_mixi
     optional += ["temperature_2m"] if vertical != "isentropic" and "temperature" in needed else []
     optional += ["sea_level_pressure"] if "surface_pressure" not in needed else []
     optional = [name for name in optional if name in met.variables and name not in needed]
-    recipe = Recipe(tuple(needed), tuple(optional), np.flatnonzero(kept), follow_terrain)
+    recipe = Recipe(tuple(needed), tuple(optional), np.flatnonzero(kept), like_hysplit)
     _note_assumptions(met, recipe, notes)
     return recipe
 

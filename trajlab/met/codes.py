@@ -30,6 +30,7 @@ PARCEL = np.dtype(
         ("y", "f8"),
         ("z", "f8"),
         ("level", "f8"),
+        ("theta", "f8"),
         ("coordinate", "i8"),
         ("upper", "i8"),  # the level just above, where the next search begins
         ("recorded", "i8"),
@@ -50,6 +51,8 @@ class Settings(NamedTuple):
     top: int  # the count of levels
     coordinate: int
     upward_is_omega: bool
+    # Above 0, the K by which a parcel that follows the slope of its isentropic surface may stray from it.
+    theta_leeway: float
     # Metres above ground; a top of 0 means no layer mean, and one below 0 the mixing depth.
     layer_bottom: float
     layer_top: float

@@ -7,20 +7,20 @@ import numpy as np
 from numba import njit
 
 from trajlab.met.atmosphere import KAPPA
-from trajlab.met.mesh import EDGE_TOLERANCE, Mesh
-from trajlab.met.slices import HEIGHT, PRESSURE, PROFILES, TEMPERATURE, U, V
+from trajlab.met.mesh import EDGE_TOLERANCE, NARROWEST_CELL, Mesh
+from trajlab.met.slices import HEIGHT, MIXING_DEPTH, PRESSURE, PROFILES, RAIN, TEMPERATURE, TERRAIN, UPWARD, U, V
 from trajlab.sphere import EARTH_RADIUS_KM
 
 EARTH_RADIUS = 1000 * EARTH_RADIUS_KM
 BY_PRESSURE, BY_HEIGHT, BY_THETA = range(3)
 UNDER_GROUND = -np.inf
-# Near a pole the meridians converge, but the wind changes no faster for it.
-NARROWEST_CELL = 0.1
 
 # Nothing here allocates, so reference counting is off: threads would contend for the counts of the shared slices.
 OPTIONS = {"_nrt": False, "error_model": "numpy", "fastmath": {"contract"}, "no_cfunc_wrapper": True}
 inner = njit(**OPTIONS, no_cpython_wrapper=True)  # type: ignore[call-overload]
 inlined = njit(**OPTIONS, no_cpython_wrapper=True, forceinline=True)  # type: ignore[call-overload]
+# For long functions with one caller, which would otherwise be optimised once alone and again inside it.
+within_caller = njit(**OPTIONS, inline="always")  # type: ignore[call-overload]
 
 
 class Corners(NamedTuple):
@@ -30,8 +30,17 @@ class Corners(NamedTuple):
     south_west: int
     south_east: int
     row: int  # the step to the two northern ones
-    across: float
-    up: float
+    across: np.float32
+    up: np.float32
+
+
+class Level(NamedTuple):
+    u: float
+    v: float
+    upward: float
+    temperature: float
+    height: float
+    pressure: float
 
 
 class Column(NamedTuple):
@@ -39,7 +48,7 @@ class Column(NamedTuple):
     late: np.ndarray
     in_early: Corners
     in_late: Corners
-    lateness: float  # 0 at the early slice and 1 at the late one
+    lateness: np.float32  # 0 at the early slice and 1 at the late one
     plane_size: int
     top: int  # level 0 is the ground
 
@@ -73,11 +82,18 @@ def corners(mesh: Mesh, x: float, y: float) -> Corners:
         and (row <= mesh.ny - 1 + EDGE_TOLERANCE or (mesh.wraps and mesh.y0 + mesh.ny * mesh.dy > 90))
     )
     if not inside:
-        return Corners(False, 0, 0, 0, 0.0, 0.0)
+        return Corners(False, 0, 0, 0, np.float32(0), np.float32(0))
     column, row = min(max(column, 0.0), float(last)), min(max(row, 0.0), mesh.ny - 1.0)
     west, south = min(int(column), last - 1), min(int(row), mesh.ny - 2)
     east = west + 1 if west + 1 < mesh.nx else 0
-    return Corners(True, south * mesh.nx + west, south * mesh.nx + east, mesh.nx, column - west, row - south)
+    return Corners(
+        True,
+        south * mesh.nx + west,
+        south * mesh.nx + east,
+        mesh.nx,
+        np.float32(column - west),
+        np.float32(row - south),
+    )
 
 
 @inlined
@@ -90,96 +106,109 @@ def bilinear(data: np.ndarray, start: int, at: Corners) -> float:
 
 
 @inlined
-def value(column: Column, field: int, level: int) -> float:
-    """A profile field at a level; or, as field PROFILES, one of the surface planes."""
-    start = (field * (column.top + 1) + level) * column.plane_size
-    early = bilinear(column.early, start, column.in_early)
-    return early + column.lateness * (bilinear(column.late, start, column.in_late) - early)
+def value(column: Column, plane: int) -> float:
+    early = bilinear(column.early, plane * column.plane_size, column.in_early)
+    late = bilinear(column.late, plane * column.plane_size, column.in_late)
+    return np.float64(early + column.lateness * (late - early))
 
 
 @inlined
-def rain_rate(column: Column, plane: int) -> float:
-    """A slice's rain fell in the interval that it ends, so it is not interpolated in time."""
-    start = (PROFILES * (column.top + 1) + plane) * column.plane_size
-    earlier = bilinear(column.early, start, column.in_early)
-    return earlier if column.lateness == 0 and earlier == earlier else bilinear(column.late, start, column.in_late)
-
-
-@inlined
-def between(column: Column, field: int, lower: int, upper: int, share: float) -> float:
-    low = value(column, field, lower)
-    return low + share * (value(column, field, upper) - low)
-
-
-@inlined
-def rank(column: Column, by: int, level: int, ground: float) -> float:
-    """A level's place in a coordinate that grows upward: minus pressure, height or potential temperature."""
-    pressure, height = value(column, PRESSURE, level), value(column, HEIGHT, level)
-    if level > 0 and (pressure >= ground or height <= 0):
-        return UNDER_GROUND
-    if by == BY_THETA:
-        return value(column, TEMPERATURE, level) * (1000 / pressure) ** KAPPA
-    return -pressure if by == BY_PRESSURE else height
-
-
-@inlined
-def locate(column: Column, by: int, target: float, upper: int) -> tuple[int, int, float]:
-    """The levels around a rank, searching from ``upper``, and the share of the way up in ln p.
-
-    The share is below 0 under the ground, above 1 over the top, and infinite if the top itself is under the ground.
-    """
-    ground = value(column, PRESSURE, np.intp(0))
-    high = rank(column, by, upper, ground)
-    while not high >= target and upper < column.top:
-        upper += 1
-        high = rank(column, by, upper, ground)
-    lower = upper
-    while True:
-        lower -= 1
-        low = rank(column, by, lower, ground)
-        if lower == 0 or not (low >= target or low == UNDER_GROUND):
-            break
-        if low != UNDER_GROUND:
-            upper, high = lower, low
-    if high == UNDER_GROUND:
-        return lower, upper, np.inf
-    if low > target or high < target - 1e-6 * abs(target):
-        return lower, upper, -1.0 if low > target else 2.0
-    share = math.log(target / low) / math.log(high / low) if by == BY_PRESSURE else (target - low) / (high - low)
-    if by == BY_THETA:
-        share = _share_at_theta(column, lower, upper, math.log(target / low), share)
-    return lower, upper, 1.0 if share > 1 else share
+def surface_values(column: Column) -> tuple[float, float, float, float]:
+    """Pressure, terrain, mixing depth and rain. A slice's rain fell in the interval that it ends."""
+    first = PROFILES * (column.top + 1)
+    rain = bilinear(column.early, (first + RAIN) * column.plane_size, column.in_early)
+    if column.lateness > 0 or rain != rain:
+        rain = bilinear(column.late, (first + RAIN) * column.plane_size, column.in_late)
+    pressure = value(column, PRESSURE * (column.top + 1))
+    return pressure, value(column, first + TERRAIN), value(column, first + MIXING_DEPTH), np.float64(rain)
 
 
 @inner
-def _share_at_theta(column: Column, lower: int, upper: int, gain: float, share: float) -> float:
+def level_at(column: Column, number: int) -> Level:
+    stride = column.top + 1
+    return Level(
+        value(column, U * stride + number),
+        value(column, V * stride + number),
+        value(column, UPWARD * stride + number),
+        value(column, TEMPERATURE * stride + number),
+        value(column, HEIGHT * stride + number),
+        value(column, PRESSURE * stride + number),
+    )
+
+
+@inlined
+def rank(level: Level, by: int, ground: float) -> float:
+    """A level's place in a coordinate that grows upward: minus pressure, height or potential temperature."""
+    if level.pressure >= ground or (level.height <= 0 and ground < np.inf):
+        return UNDER_GROUND
+    if by == BY_THETA:
+        return level.temperature * (1000 / level.pressure) ** KAPPA
+    return -level.pressure if by == BY_PRESSURE else level.height
+
+
+@within_caller
+def locate(column: Column, ground: float, by: int, target: float, upper: int) -> tuple[Level, Level, int, float]:
+    """The levels around a rank, searching from ``upper``; the upper one's number; and the share of the way up in ln p.
+
+    The share is below 0 under the ground, above 1 over the top, and infinite if the top itself is under the ground.
+    """
+    while True:
+        above = level_at(column, upper)
+        high = rank(above, by, ground)
+        if high >= target or upper == column.top:
+            break
+        upper += 1
+    lower = upper
+    while True:
+        lower -= 1
+        below = level_at(column, lower)
+        low = rank(below, by, ground if lower else np.inf)
+        if lower == 0 or not (low >= target or low == UNDER_GROUND):
+            break
+        if low != UNDER_GROUND:
+            upper, high, above = lower, low, below
+    if high == UNDER_GROUND:
+        share = np.inf
+    elif low > target:
+        share = -1.0
+    elif high <= target:
+        share = 2.0 if high < target - 1e-6 * abs(target) else 1.0
+    elif by == BY_PRESSURE:
+        share = math.log(target / low) / math.log(high / low)
+    else:
+        share = (target - low) / (high - low)
+        if by == BY_THETA:
+            share = _share_at_theta(below, above, math.log(target / low), share)
+    return below, above, upper, share
+
+
+@inner
+def _share_at_theta(below: Level, above: Level, gain: float, share: float) -> float:
     """Newton's method for where ln θ has grown by ``gain``, as it is temperature that is linear in ln p."""
-    warming = value(column, TEMPERATURE, upper) / value(column, TEMPERATURE, lower) - 1
-    expansion = KAPPA * math.log(value(column, PRESSURE, lower) / value(column, PRESSURE, upper))
+    warming, expansion = above.temperature / below.temperature - 1, KAPPA * math.log(below.pressure / above.pressure)
     for _ in range(2):
         slope = warming / (1 + share * warming) + expansion
-        better = share - (math.log1p(share * warming) + share * expansion - gain) / slope
+        better = share - (math.log(1 + share * warming) + share * expansion - gain) / slope
         if 0 <= better <= 1:
             share = better
     return share
 
 
-@inner
-def layer_wind(column: Column, bottom: float, top: float) -> tuple[float, float, bool]:
+@within_caller
+def layer_wind(column: Column, ground: float, bottom: float, top: float) -> tuple[float, float, bool]:
     """The wind averaged over height between two heights above ground, and whether the levels reach that high."""
-    lower = np.intp(0)
-    ground = value(column, PRESSURE, lower)
-    u = v = low = 0.0
-    for upper in range(1, column.top + 1):
-        high = rank(column, np.intp(BY_HEIGHT), upper, ground)
-        if high == UNDER_GROUND:
+    below = level_at(column, np.intp(0))
+    u = v = 0.0
+    number = 0
+    while below.height < top and number < column.top:
+        number += 1
+        above = level_at(column, number)
+        if above.pressure >= ground or above.height <= 0:
             continue
-        start, end = max(low, bottom), min(high, top)
+        start, end = max(below.height, bottom), min(above.height, top)
         if not end <= start:
-            middle = ((start + end) / 2 - low) / (high - low)
-            u += (end - start) * between(column, U, lower, upper, middle)
-            v += (end - start) * between(column, V, lower, upper, middle)
-        if not high < top:
-            return u / (top - bottom), v / (top - bottom), True
-        lower, low = upper, high
-    return u, v, False
+            middle = ((start + end) / 2 - below.height) / (above.height - below.height)
+            u += (end - start) * (below.u + middle * (above.u - below.u))
+            v += (end - start) * (below.v + middle * (above.v - below.v))
+        below = above
+    return (u / (top - bottom), v / (top - bottom), not below.height < top) if top == top else (top, top, True)

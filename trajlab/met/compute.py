@@ -20,6 +20,7 @@ from trajlab.trajectories import VARIABLES, describe_variables
 
 VERTICAL_MOTIONS = ("kinematic", "isobaric", "isentropic", "layer_mean")
 RESERVED_NAMES = {*VARIABLES, "trajectory", "start_time", "end_reason"} - set(START_COLUMNS)
+THETA_LEEWAY = 0.5  # K
 SECOND = np.timedelta64(1, "s")
 
 
@@ -31,9 +32,9 @@ def compute_trajectories(
     vertical: str = "kinematic",
     output_step: float = 1.0,
     layer: tuple[float, float] | str = (300.0, 2000.0),
-    follow_terrain: bool | None = None,
+    like_hysplit: bool | None = None,
     missing_times: str = "raise",
-    max_step_minutes: float = 30.0,
+    max_step_minutes: float = 60.0,
     workers: int | None = None,
     progress: Progress | bool | None = None,
 ) -> xr.Dataset:
@@ -54,9 +55,10 @@ def compute_trajectories(
         Hours between endpoints.
     layer
         Bottom and top in m above ground, or ``"mixing"`` for the ground to the mixing depth.
-    follow_terrain
-        For kinematic runs. True counts vertical velocity from terrain-following surfaces, as HYSPLIT does. False
-        takes it literally, as dp/dt or dz/dt. The default is True for HYSPLIT's ARL files, and False for the rest.
+    like_hysplit
+        True makes HYSPLIT's two approximations, and is the default for its own (ARL) files: kinematic motion counts
+        from terrain-following surfaces, and isentropic motion follows the slope of the surface, here to within
+        0.5 K. False takes the vertical velocity as dp/dt or dz/dt, and keeps potential temperature exactly.
     missing_times
         ``"raise"`` refuses to begin unless every time needed is there. ``"stop"`` ends a trajectory where the data
         end, and leaves out a start that has none.
@@ -78,8 +80,8 @@ def compute_trajectories(
         raise InputError(f"The trajectories have their own {listing(sorted(taken))}. Rename that column of the starts.")
     ages = _ages(hours, output_step, len(table))
     bounds = _layer_bounds(layer) if vertical == "layer_mean" else (0.0, 0.0)
-    follow_terrain = met.follows_terrain if follow_terrain is None else bool(follow_terrain)
-    recipe = checks.choose_recipe(met, vertical, follow_terrain, bounds[1] < 0, notes)
+    like_hysplit = vertical in met.like_hysplit if like_hysplit is None else bool(like_hysplit)
+    recipe = checks.choose_recipe(met, vertical, like_hysplit, bounds[1] < 0, notes)
     table = checks.on_the_levels(met, recipe, table, notes)
     duration = round(ages[-1] * 3600) * SECOND
     table, ranges = _within_the_data(met, recipe, table, duration, missing_times == "stop", notes)
@@ -91,6 +93,7 @@ def compute_trajectories(
         len(recipe.levels),
         _coordinate(vertical, recipe),
         "omega" in recipe.required,
+        THETA_LEEWAY if vertical == "isentropic" and like_hysplit else 0.0,
         *bounds,
     )
     parcels = _parcels(met, table)
@@ -102,8 +105,8 @@ def compute_trajectories(
 
     _note_endings(table, parcels, vertical, abs(hours), notes)
     settings: dict[str, Any] = {"meteorology": met.name, "vertical": vertical, "max_step_minutes": max_step_minutes}
-    if vertical == "kinematic":
-        settings["follow_terrain"] = int(follow_terrain)
+    if vertical in ("kinematic", "isentropic"):
+        settings["like_hysplit"] = int(like_hysplit)
     if vertical == "layer_mean":
         settings["layer"] = "mixing layer" if bounds[1] < 0 else f"{bounds[0]:g} to {bounds[1]:g} m"
     if met.synthetic:
@@ -142,10 +145,10 @@ def _layer_bounds(layer: Any) -> tuple[float, float]:
 
 
 def _coordinate(vertical: str, recipe: Recipe) -> int:
+    if recipe.like_hysplit and vertical in ("kinematic", "isentropic"):
+        return codes.ON_SCALED
     if vertical != "kinematic":
         return {"isobaric": codes.ON_PRESSURE, "isentropic": codes.ON_THETA, "layer_mean": codes.ON_HEIGHT}[vertical]
-    if recipe.follow_terrain:
-        return codes.ON_SCALED
     return codes.ON_PRESSURE if "omega" in recipe.required else codes.ON_ALTITUDE
 
 

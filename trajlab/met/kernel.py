@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numba import njit
 
-from trajlab.met import codes, slices
+from trajlab.met import codes
 from trajlab.met.atmosphere import KAPPA, METRES_PER_KELVIN
 from trajlab.met.codes import Settings
 from trajlab.met.column import (
@@ -21,14 +21,13 @@ from trajlab.met.column import (
     EARTH_RADIUS,
     OPTIONS,
     Column,
-    between,
     corners,
     inner,
     layer_wind,
     locate,
     project,
-    rain_rate,
-    value,
+    surface_values,
+    within_caller,
 )
 from trajlab.met.mesh import Mesh
 
@@ -78,10 +77,10 @@ def _probe(interval: Interval, run: Settings, time: float, at: Point, coordinate
     in_early, in_late = corners(mesh, x, y), corners(interval.late_mesh, x, y)
     if not (in_early.inside and in_late.inside):
         return _nothing(np.intp(codes.OUTSIDE))
-    lateness = (time - interval.begins) / (interval.ends - interval.begins)
+    lateness = np.float32((time - interval.begins) / (interval.ends - interval.begins))
     column = Column(interval.early, interval.late, in_early, in_late, lateness, mesh.nx * mesh.ny, run.top)
 
-    terrain = value(column, slices.PROFILES, slices.TERRAIN)
+    ground, terrain, mixing_depth, rain = surface_values(column)
     by, target = BY_HEIGHT, at.level
     if coordinate == codes.ON_PRESSURE:
         by, target = BY_PRESSURE, -at.level
@@ -91,32 +90,30 @@ def _probe(interval: Interval, run: Settings, time: float, at: Point, coordinate
         target -= terrain
     elif coordinate == codes.ON_SCALED:
         target *= 1 - terrain / codes.LID
-    lower, upper, share = locate(column, by, target, upper)
+    below, above, upper, share = locate(column, ground, by, target, upper)
     if share > 1:
         return _nothing(codes.BURIED if share == np.inf else codes.ABOVE_TOP)
     grounded = share < 0
     if grounded:
         share = 0.0
 
-    below = value(column, slices.PRESSURE, lower)
     pressure = at.level
     if grounded or by != BY_PRESSURE:
-        pressure = below * math.exp(share * math.log(value(column, slices.PRESSURE, upper) / below))
-    height = between(column, slices.HEIGHT, lower, upper, share)
-    temperature = between(column, slices.TEMPERATURE, lower, upper, share)
-    mixing_depth = value(column, slices.PROFILES, slices.MIXING_DEPTH)
-    u, v = between(column, slices.U, lower, upper, share), between(column, slices.V, lower, upper, share)
+        pressure = below.pressure * math.exp(share * math.log(above.pressure / below.pressure))
+    height = below.height + share * (above.height - below.height)
+    temperature = below.temperature + share * (above.temperature - below.temperature)
+    u, v = below.u + share * (above.u - below.u), below.v + share * (above.v - below.v)
     if run.layer_top != 0:
         top = run.layer_top if run.layer_top > 0 else mixing_depth
         u, v, reached = layer_wind(
-            column, run.layer_bottom, codes.SHALLOWEST_LAYER if top < codes.SHALLOWEST_LAYER else top
+            column, ground, run.layer_bottom, codes.SHALLOWEST_LAYER if top < codes.SHALLOWEST_LAYER else top
         )
         if not reached:
             return _nothing(np.intp(codes.ABOVE_TOP))
 
     # Hydrostatic balance turns one kind of vertical velocity into the other.
     metres_per_hpa = METRES_PER_KELVIN * temperature / pressure
-    upward = between(column, slices.UPWARD, lower, upper, share)
+    upward = below.upward + share * (above.upward - below.upward)
     w = -upward / 100 * metres_per_hpa if run.upward_is_omega else upward
     climb = -w / metres_per_hpa if coordinate == codes.ON_PRESSURE else w
     if coordinate == codes.ON_SCALED:
@@ -132,7 +129,7 @@ def _probe(interval: Interval, run: Settings, time: float, at: Point, coordinate
     steps_per_second = max(math.sqrt((u / width) ** 2 + (v / depth) ** 2) / CELLS_PER_STEP, abs(w) / METRES_PER_STEP)
     longest = max(min(1 / steps_per_second, run.longest_step), SHORTEST_STEP)
     # Latitude is kept as its sine until it is written.
-    recorded = (lon, at.z, height, pressure, temperature, terrain, rain_rate(column, slices.RAIN), mixing_depth)
+    recorded = (lon, at.z, height, pressure, temperature, terrain, rain, mixing_depth)
     return Air(codes.RUNNING, rate, longest, upper, grounded, recorded)
 
 
@@ -157,7 +154,7 @@ def _moved(at: Point, first: Point, second: Point, seconds: float) -> Point:
     return Point(x / length, y / length, z / length, at.level + half * (first.level + second.level))
 
 
-@inner
+@within_caller
 def _carry(parcel: Any, interval: Interval, run: Settings, output: np.ndarray, row: int) -> None:
     leaves = (interval.ends if run.direction > 0 else interval.begins) - parcel.start
     at = Point(parcel.x, parcel.y, parcel.z, parcel.level)
@@ -166,6 +163,14 @@ def _carry(parcel: Any, interval: Interval, run: Settings, output: np.ndarray, r
         starting, parcel.status, parcel.upper = parcel.status == codes.WAITING, air.status, air.upper
         if air.status != codes.RUNNING:
             return
+        if run.theta_leeway > 0:
+            theta = _level(air, np.intp(codes.ON_THETA))
+            if starting or (air.grounded and parcel.coordinate == codes.ON_THETA):
+                parcel.theta = theta
+            elif parcel.coordinate != codes.ON_THETA and abs(theta - parcel.theta) > run.theta_leeway:
+                at = Point(at.x, at.y, at.z, parcel.theta + math.copysign(run.theta_leeway, theta - parcel.theta))
+                parcel.coordinate = codes.ON_THETA
+                continue
         if parcel.elapsed > parcel.recorded * run.output_step - SAME_TIME:
             for field in range(len(air.recorded)):
                 output[field, row, parcel.recorded] = air.recorded[field]
@@ -174,7 +179,7 @@ def _carry(parcel: Any, interval: Interval, run: Settings, output: np.ndarray, r
             if parcel.recorded == output.shape[2]:
                 parcel.status = codes.COMPLETE
                 return
-        if starting or air.grounded:
+        if starting or air.grounded or parcel.coordinate != run.coordinate:
             # The ground carries a parcel with it, and it goes on from the level where it is let go.
             at, parcel.coordinate = Point(at.x, at.y, at.z, _level(air, run.coordinate)), run.coordinate
             parcel.grounded |= air.grounded

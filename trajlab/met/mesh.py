@@ -5,12 +5,14 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from trajlab.sphere import wrap_longitude
+from trajlab.sphere import distance, wrap_longitude
 
 Extent = tuple[float, float, float, float]
 
 # Coordinates stored as float32 can miss the edge that they name by this many cells.
 EDGE_TOLERANCE = 1e-3
+# Near a pole the meridians converge, but the wind changes no faster for it.
+NARROWEST_CELL = 0.1
 
 
 class Mesh(NamedTuple):
@@ -87,6 +89,15 @@ class Mesh(NamedTuple):
         west = float(wrap_longitude(lon.min()))
         span = (-180.0, 180.0) if self.wraps or south or north else (west, west + float(np.ptp(lon)))
         return *span, -90.0 if south else float(lat.min()), 90.0 if north else float(lat.max())
+
+    def cell_sizes(self) -> tuple[np.ndarray, np.ndarray]:
+        """Metres along the x and the y axis, at each point."""
+        column, row = np.arange(self.nx), np.arange(self.ny)[:, None]
+        width, depth = (
+            distance(*self.position(column - i / 2, row - j / 2), *self.position(column + i / 2, row + j / 2))
+            for i, j in ((1, 0), (0, 1))
+        )
+        return 1000 * np.maximum(width, NARROWEST_CELL * depth), 1000 * depth
 
     def sample(self, field: np.ndarray, column: np.ndarray, row: np.ndarray) -> np.ndarray:
         """Bilinear interpolation in the last two axes, at what ``cell`` gives."""

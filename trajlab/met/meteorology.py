@@ -55,8 +55,8 @@ class Meteorology(ABC):
     notes: list[str]
     # How results from made-up data are marked.
     synthetic_label: str = ""
-    # Whether vertical velocity counts from terrain-following surfaces unless the user says otherwise.
-    follows_terrain: bool = False
+    # The kinds of vertical motion that make HYSPLIT's approximations unless the user says otherwise.
+    like_hysplit: tuple[str, ...] = ()
     _mesh: Mesh
 
     @abstractmethod

@@ -10,6 +10,7 @@ from functools import cached_property
 import numpy as np
 
 from trajlab.met import atmosphere
+from trajlab.met.mesh import Mesh
 from trajlab.met.meteorology import Fields, Meteorology
 
 U, V, UPWARD, TEMPERATURE, HEIGHT, PRESSURE = range(6)
@@ -27,7 +28,7 @@ class Recipe:
     required: tuple[str, ...]
     optional: tuple[str, ...]
     levels: np.ndarray
-    follow_terrain: bool
+    like_hysplit: bool
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -37,26 +38,32 @@ class Recipe:
 def load(met: Meteorology, index: int, recipe: Recipe) -> np.ndarray:
     fields = met.read(index, recipe.names, recipe.levels)
     air = Profiles(fields, None if met.levels is None else met.levels[recipe.levels])
-    count, *shape = fields["u"].shape
-    planes = np.empty((PROFILES * (count + 1) + SURFACES, *shape), np.float32)
-    profiles, surfaces = planes[:-SURFACES].reshape(PROFILES, count + 1, *shape), planes[-SURFACES:]
+    mesh = met.mesh(index)
+    planes = np.empty((PROFILES * (len(recipe.levels) + 1) + SURFACES) * mesh.ny * mesh.nx, np.float32)
+    profiles, surfaces = unpacked(planes, mesh)
     ground, aloft = profiles[:, 0], profiles[:, 1:]
 
     aloft[PRESSURE], ground[PRESSURE] = air.pressure, air.surface_pressure
     np.subtract(air.altitude, air.ground_altitude, out=aloft[HEIGHT])
     ground[HEIGHT] = 0
     aloft[TEMPERATURE] = air.temperature
-    ground[TEMPERATURE] = fields["temperature_2m"] if "temperature_2m" in fields else air.ground_temperature
+    ground[TEMPERATURE] = air.ground_temperature
     for plane, name in ((U, "u"), (V, "v")):
         aloft[plane] = fields[name]
         ground[plane] = fields[f"{name}_10m"] if f"{name}_10m" in fields else air.at_ground(fields[name])
     upward = fields.get("omega", fields.get("w"))
     aloft[UPWARD] = 0 if upward is None else upward
-    ground[UPWARD] = 0 if upward is None or recipe.follow_terrain else air.at_ground(upward)
-    surfaces[TERRAIN] = fields["terrain"] if "terrain" in fields else air.ground_altitude
+    ground[UPWARD] = 0 if upward is None or recipe.like_hysplit else air.at_ground(upward)
+    surfaces[TERRAIN] = air.ground_altitude
     surfaces[RAIN] = fields.get("rain", np.nan)
     surfaces[MIXING_DEPTH] = fields.get("mixing_depth", np.nan)
-    return planes.ravel()
+    return planes
+
+
+def unpacked(planes: np.ndarray, mesh: Mesh) -> tuple[np.ndarray, np.ndarray]:
+    """Views of a slice: the profiles as (field, level, row, column), and the surface planes."""
+    stack = planes.reshape(-1, mesh.ny, mesh.nx)
+    return stack[:-SURFACES].reshape(PROFILES, -1, mesh.ny, mesh.nx), stack[-SURFACES:]
 
 
 class Profiles:
@@ -119,6 +126,8 @@ class Profiles:
 
     @cached_property
     def ground_temperature(self) -> np.ndarray:
+        if "temperature_2m" in self.fields:
+            return self.fields["temperature_2m"]
         temperature, pressure = (self._pick(field, self._lowest) for field in (self.temperature, self.pressure))
         return temperature * (self.surface_pressure / pressure) ** atmosphere.LAPSE_EXPONENT
 

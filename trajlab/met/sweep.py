@@ -10,6 +10,7 @@ import numpy as np
 
 from trajlab.met import codes, slices, stores
 from trajlab.met.checks import passed_through, usable_intervals
+from trajlab.met.isentropes import set_upward_wind
 from trajlab.met.meteorology import Meteorology
 
 Progress = Callable[[int, int], object]
@@ -33,11 +34,11 @@ def sweep(
     from trajlab.met.kernel import Interval, advance
 
     seconds = (met.times.values - met.times.values[0]) / np.timedelta64(1, "s")
-    usable = usable_intervals(met, recipe)
+    usable, direction = usable_intervals(met, recipe), int(run.direction)
     # All runs are equally long, so in order of time those under way are neighbours.
     order = np.argsort(parcels["start"], kind="stable")
     first, last = (edge[order] for edge in ranges)
-    intervals = np.flatnonzero(passed_through(first, last, len(usable)))[:: int(run.direction)]
+    intervals = np.flatnonzero(passed_through(first, last, len(usable)))[::direction]
     bounds = np.searchsorted(last, intervals), np.searchsorted(first, intervals, "right")
     status = parcels["status"]
     held: dict[int, np.ndarray] = {}
@@ -49,8 +50,15 @@ def sweep(
                 status[rows] = codes.NO_TIME
             elif rows.size:
                 held = {number: held[number] for number in (index, index + 1) if number in held}
-                for number in {index, index + 1} - set(held):
-                    held[number] = slices.load(met, number, recipe)
+                for number in (index, index + 1)[::direction]:
+                    if number not in held:
+                        held[number] = slices.load(met, number, recipe)
+                        if run.theta_leeway:
+                            # HYSPLIT's difference in time looks back along the run.
+                            behind = min(number, number - direction)
+                            other = number + (-direction if 0 <= behind < len(usable) and usable[behind] else direction)
+                            neighbour = held[other] if other in held else slices.load(met, other, recipe)
+                            set_upward_wind(held[number], neighbour, seconds[other] - seconds[number], met.mesh(number))
                 meshes = met.mesh(index), met.mesh(index + 1)
                 interval = Interval(held[index], held[index + 1], *meshes, seconds[index], seconds[index + 1])
                 tasks = min(len(rows) // PARCELS_PER_TASK, TASKS_PER_WORKER * workers)

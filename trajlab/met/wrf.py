@@ -161,7 +161,7 @@ def _mesh(data: xr.Dataset, number: int, file: str) -> Mesh:
     elif kind in (LAMBERT, POLAR, MERCATOR):
         true_lat = float(attrs["TRUELAT1"])
         cone = _cone(true_lat, float(attrs["TRUELAT2"])) if kind == LAMBERT else np.sign(true_lat) * (kind == POLAR)
-        meridian = float(attrs.get("STAND_LON", attrs.get("CEN_LON")))
+        meridian = float(attrs["STAND_LON"])
         sizes = nx, ny, float(attrs["DX"]), float(attrs["DY"])
         mesh = conformal(*sizes, cone=cone, true_lat=true_lat, meridian=meridian, radius=EARTH_RADIUS, turn=0)
         mesh = mesh.through(0, 0, lon[0, 0], lat[0, 0])
