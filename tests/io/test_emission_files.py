@@ -47,6 +47,18 @@ def test_emep_sectors_and_totals_are_not_both_counted(tmp_path):
     assert read(tmp_path, text, sector="A_PublicPower").emission.values.tolist() == [10]
 
 
+@pytest.mark.parametrize(
+    "text",
+    [
+        "TR;2019.0;N14 B;SOx;26,05;41,05;Gg;1.25\nTR;2019.0;N14 B;SOx;26,15;41,05;Mg;2\n",
+        "YEAR,ISO2,LATITUDE,LONGITUDE,SECTOR,POLLUTANT,EMISSION,UNIT,NOTE\n"
+        "2019,TR,41.05,26.05,N14 B,SOx,1250,Mg,a\n2019,TR,41.05,26.15,N14 B,SOx,2,Mg,b\n",
+    ],
+)
+def test_emep_as_a_spreadsheet_saves_it(tmp_path, text):
+    assert boxes(read(tmp_path, text)) == [[26, 26.1, 41, 41.1, 1250], [26.1, 26.2, 41, 41.1, 2]]
+
+
 def test_the_same_file_twice_counts_once(tmp_path):
     for name in "ab":
         save(tmp_path, DEGREES + "TR;2019;N14 B_Industry;SOx;26.05;41.05;Mg;10\n", name)
@@ -201,6 +213,8 @@ def test_cams_regional_list_of_sources(tmp_path):
     [
         ("name,lon,lat,SO2 (kt/yr)\nA,33.5,40.25,1.5\nB,-3,51,20\n", {}),
         ("Tesis;Boylam;Enlem;SO2 (ton/yıl)\nA;33,5;40,25;1.500,0\nB;-3;51;20.000,0\n", {}),
+        ("LON,LAT,KT_S_PER_YR\n33.5,40.25,1.5\n-3,51,20\nTotal,,21.5\n", {}),
+        ("name,lon,lat,SO2 (kt)\nA,33.5,40.25,1.5\nB,-3,51,20\nTotal,30.5,91.25,21.5\n", {}),
         ("lon,lat,emission,unit\n33.5,40.25,1500000,kg\n-3,51,20,kt\n", {}),
         ("lon,lat,output\n33.5,40.25,1.5\n-3,51,20\n", {"variable": "output", "units": "Gg"}),
         ("lon,lat,SO2 (kt),NOx (kt)\n33.5,40.25,1.5,7\n-3,51,20,7\n", {"pollutant": "SO2"}),

@@ -6,6 +6,7 @@ import io
 import lzma
 import tarfile
 import zipfile
+from pathlib import Path
 
 import pandas as pd
 import pytest
@@ -122,6 +123,14 @@ def test_limits(tmp_path, monkeypatch, limit, value, content, message):
     monkeypatch.setattr(limits, limit, value)
     with pytest.raises(tl.InputError, match=message):
         tl.read_trajectories(save(tmp_path, content))
+
+
+def test_docs_list_every_limit():
+    page = (Path(__file__).parents[2] / "docs/formats.md").read_text(encoding="utf-8")
+    for name, value in vars(limits).items():
+        if name.isupper() and name != "MEGABYTE":
+            shown = f"{value // limits.MEGABYTE:,} MB" if name.endswith("BYTES") else f"{value:,}"
+            assert f"| `{name}` | {shown} |" in page
 
 
 def test_a_small_file_that_declares_a_huge_array_is_refused(tmp_path):

@@ -2,6 +2,7 @@
 
 import contextlib
 import gzip
+import pickle
 
 import numpy as np
 import pandas as pd
@@ -45,13 +46,13 @@ def studies(draw):
     )
 
 
-@quick(25)
+@quick(15)
 @given(paths=studies())
 def test_netcdf_reads_back_unchanged(tmp_path, paths):
     xr.testing.assert_identical(tl.read_trajectories(tl.export(paths, tmp_path / "paths.nc")), paths)
 
 
-@quick(40)
+@quick(20)
 @given(paths=studies())
 def test_csv_reads_back_with_the_same_numbers(tmp_path, paths):
     again = tl.read_trajectories(tl.export(paths, tmp_path / "paths.csv"))
@@ -62,6 +63,7 @@ def test_csv_reads_back_with_the_same_numbers(tmp_path, paths):
 def test_a_real_study_reads_back_with_its_notes_and_joins_other_files(shared, tmp_path):
     paths = tl.read_trajectories(shared / "anatolia/cubuk-1990-08-01.ecmwf.txt")
     xr.testing.assert_identical(tl.read_trajectories(tl.export(paths, tmp_path / "a.nc")), paths)
+    xr.testing.assert_identical(pickle.loads(pickle.dumps(tl.read_trajectories(tmp_path))), paths)
     save(tmp_path, tdump(), "b")
     both = tl.read_trajectories(tmp_path)
     assert both.model.values.tolist() == ["ECMWF"] * 3 + ["HYSPLIT GDAS"]

@@ -44,6 +44,10 @@ SPELLINGS = {
     "tabs": "date\tSO2\n" + ISO.format("\t"),
     "blanks": "date time SO2\n" + ISO.format("   "),
     "no header": ISO.format(","),
+    "no header, saved by numpy": rows("", "{t.year:e} {t.month:e} {t.day:e} {t.hour:e} {v:e}"),
+    "full-width digits and fixed blanks": PLAIN.replace("1.5", "１．５").replace(" ", "\xa0"),
+    "spreadsheet days": "date,SO2\n44269.9167,1.5\n44269.9583,1589.02\n44270,3\n",
+    "spreadsheet days with seconds": "date,SO2\n44269.917314815,1.5\n44269.958981481,1589.02\n44270.000648148,3\n",
     "declared separator": "sep=;\ndate;SO2\n" + ISO.format(";"),
     "semicolons and decimal commas": rows("Tarih;SO2", "{t:%d.%m.%Y %H:%M};{c}"),
     "quoted decimal commas": rows("date,SO2", '{t},"{c}"'),
@@ -120,6 +124,16 @@ def test_encodings(tmp_path, encoding):
 )
 def test_units_of_networks(tmp_path, name, units):
     assert read(tmp_path, SPELLINGS[name]).attrs["units"] == {"SO2": units}
+
+
+def test_one_stray_byte_does_not_change_the_encoding(tmp_path):
+    content = b"Report \xeb\n" + rows("date,Kükürt dışı", "{t},{v}").encode()
+    assert_is_the_three_hours(read(tmp_path, content), "Kükürt dışı")
+
+
+def test_monthly_means(tmp_path):
+    samples = read(tmp_path, "year,month,SO4\n2020,1,1\n2020,2,2\n2020,3,3\n")
+    assert [length.days for length in samples.index.length] == [31, 29, 31]
 
 
 def workbook(folder, cells, **other_sheets):
@@ -273,6 +287,7 @@ def test_decimal_and_thousands_marks_are_never_guessed(tmp_path):
     [
         ("", "empty"),
         ("date,SO2\n", "only a header"),
+        ("2014\t1\t1\t0\t0\t0\t\n2014\t1\t1\t1\t0\t0\t\n", "no column holds measured values"),
         ("a,b\n1.5,2.5\n3.5,4.5\n", "no column holds dates"),
         (PLAIN.replace("03-15", "02-30"), "line 4.*not a date that exists"),
         (PLAIN.replace("1.5", "1,5"), "line 2: this row has 3 fields"),

@@ -202,6 +202,11 @@ def test_tables_known_by_their_columns(tmp_path, text):
     assert_is_the_two_runs(read_paths(tmp_path, text))
 
 
+def test_text_among_a_tables_numbers_is_named(tmp_path):
+    paths = read_paths(tmp_path, TABLES["splitr"].replace(",950,0", ",950,trace", 1).replace(",950,0", ",950,NA", 1))
+    assert paths.attrs["notes"] == "Text in rainfall was read as missing (1): data line 2."
+
+
 def test_any_table_through_a_mapping(tmp_path):
     text = table("Model run of 2021\nYY MM DD HH Back N E Z", "{s:%y %m %d %H} {b} {y} {x} 500")
     with pytest.raises(tl.InputError, match="Its columns are YY, MM.*columns="):
@@ -284,6 +289,13 @@ def test_a_netcdf_file_that_is_cut_short_is_refused(tmp_path):
         read_paths(tmp_path, (tmp_path / "runs").read_bytes()[:-30])
 
 
+def test_a_netcdf_header_with_an_absurd_count_is_refused(tmp_path):
+    cf_layout("two dimensions").to_netcdf(tmp_path / "runs", format="NETCDF3_CLASSIC")
+    content = (tmp_path / "runs").read_bytes()
+    with pytest.raises(tl.InputError, match="data: .*damaged"):
+        read_paths(tmp_path, content[:12] + b"\x7f\xff\xff\xff" + content[16:])
+
+
 def test_lagranto_by_time_with_hours_and_minutes(tmp_path):
     head = "Reference date 20210314_0100 / Time range     -90 min\n\n  time      lon     lat     p\n" + "-" * 30
     blocks = [
@@ -295,13 +307,13 @@ def test_lagranto_by_time_with_hours_and_minutes(tmp_path):
     assert paths.lon.values.tolist() == [[10, 11, 12, 13], [20, 21, 22, 23]]
 
 
-@pytest.mark.parametrize(("times", "units"), [([0, -1800, -3600], None), ([0, -0.3, -1], None), ([0, -0.5, -1], None)])
-def test_lagranto_netcdf_units_of_time(tmp_path, times, units):
+@pytest.mark.parametrize("times", [[0, -1800, -3600], [0, -0.3, -1], [0, -0.5, -1]])
+def test_lagranto_netcdf_units_of_time(tmp_path, times):
     grids = {"lon": np.transpose(LON), "lat": np.full((3, 2), 40.0), "p": np.full((3, 2), 850.0)}
     attrs = {"ref_year": 2021, "ref_month": 3, "ref_day": 14, "ref_hour": 1, "ref_min": 0}
     data = xr.Dataset({name: (("ntim", "ntra"), one) for name, one in grids.items()}, attrs=attrs)
     data.assign(time=("ntim", np.float32(times))).to_netcdf(tmp_path / "runs")
-    paths = tl.read_trajectories(tmp_path / "runs", time_units=units)
+    paths = tl.read_trajectories(tmp_path / "runs")
     np.testing.assert_allclose(paths.age, [0, -0.5, -1])
     assert (paths.lon.values.tolist(), hours(paths)[0]) == (LON, "2021-03-14 01:00")
 

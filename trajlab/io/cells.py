@@ -28,7 +28,7 @@ FIGURE = re.compile(
 
 def text_rows(file: File, text: str) -> tuple[list[list[str]], str]:
     """One row for each line, and what separates its cells."""
-    lines = text.replace("\xa0", " ").replace("\u202f", " ").split("\n")
+    lines = text.split("\n")
     delimiter = _delimiter(lines)
     if delimiter == " ":
         rows = [_split_on_blanks(line) for line in lines]
@@ -105,7 +105,7 @@ def cell_text(value: Any) -> str:
     if isinstance(value, dt.timedelta):
         minutes = round(value.total_seconds() / 60)
         return f"{minutes // 60:02d}:{minutes % 60:02d}"
-    return str(value).strip()
+    return str(value).replace("\xa0", " ").replace("\u202f", " ").strip()
 
 
 def check_size(file: File, rows: int, columns: int, what: str = "the table") -> None:

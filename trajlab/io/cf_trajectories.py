@@ -82,6 +82,7 @@ def from_own(data: xr.Dataset) -> xr.Dataset:
         if variable.dtype.kind in "UT" and variable.dims == ("trajectory",) and name != "trajectory":
             paths[name] = variable.astype(object)
     paths.attrs = {key: value for key, value in paths.attrs.items() if key not in OWN_ATTRIBUTES}
+    paths.set_close(None)
     if "start_time" not in paths.coords or paths["start_time"].dtype.kind != "M":
         raise InputError("its start_time is not a coordinate of times.")
     return as_trajectories(paths)

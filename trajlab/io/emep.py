@@ -10,38 +10,50 @@ from trajlab.io.emission_units import TONNES
 from trajlab.io.numbers import numbers, required_numbers
 from trajlab.io.table import Table
 
+TITLES = (
+    *(("iso2",), ("year",), ("sector",), ("pollutant",), ("longitude", "lon", "i"), ("latitude", "lat", "j")),
+    *(("unit",), ("emission", "number/flag")),
+)
+YEAR = r"(\d{4})(?:\.0+)?([a-z]?)"  # a provisional year is written 2020p
 TENTH_DEGREE_DOMAIN = shapely.box(-30, 30, 90, 82)
 # The 50 km grid: polar stereographic, true at 60° N, with its y axis along 32° W and the pole at (8, 110).
 POLAR_SCALE = 6370 / 50 * (1 + np.sin(np.radians(60)))
 POLAR_PIECES = 6
 
 
+def _columns(table: Table) -> list[str] | None:
+    """Country, year, sector, pollutant, perhaps two coordinates, unit and value: by title, or else by position."""
+    titled = [table.find(*names) for names in TITLES]
+    if all(titled[:4] + titled[6:]) and bool(titled[4]) == bool(titled[5]):
+        return [name for name in titled if name]
+    names = list(table.cells.columns)
+    if len(names) not in (6, 8) or (table.has_header and not all(titled[1:4])):
+        return None
+    year, unit = table.cells[names[1]].astype(str), table.cells[names[-2]].astype(str)
+    return names if year.str.fullmatch(YEAR).mean() > 0.9 and unit.str.lower().isin(TONNES).mean() > 0.5 else None
+
+
 def is_emep(table: Table) -> bool:
-    """Country, year, sector, pollutant, perhaps two coordinates, unit and value: with or without a header."""
-    cells = table.cells
-    if cells.shape[1] not in (6, 8):
-        return False
-    year, unit = cells.iloc[:, 1].astype(str), cells.iloc[:, -2].astype(str)
-    if table.has_header and not table.find("iso2", "pollutant"):
-        return False
-    return bool(year.str.fullmatch(r"\d{4}").mean() > 0.9 and unit.str.lower().isin(TONNES).mean() > 0.5)
+    return _columns(table) is not None
 
 
 def read(table: Table, notes: Notes, decimal: str | None) -> tuple[pd.DataFrame, shapely.Geometry | None]:
-    names = list(table.cells.columns)
-    # CEIP writes points between its semicolons, so 1.234 is no thousand unless commas show otherwise.
-    decimal = decimal or ("," if table.cells[names[-1]].astype(str).str.contains(",").mean() > 0.5 else ".")
+    names = _columns(table) or []
+
+    def mark(column: str) -> str:
+        # CEIP writes points between its semicolons, so 1.234 is no thousand unless commas show otherwise.
+        return decimal or ("," if table.cells[column].astype(str).str.contains(r",\d+(?:[eE].*)?$").any() else ".")
+
     factor = table.cells[names[-2]].astype(str).str.lower().map(TONNES).to_numpy(dtype=float, na_value=np.nan)
     if np.isnan(factor).any():
         raise table.error_at(names[-2], np.isnan(factor), "is not a unit of mass. The file may be cut short.")
-    values = numbers(table, names[-1], decimal)
+    values = numbers(table, names[-1], mark(names[-1]))
     if (flagged := np.isnan(values)).any():
         notes.add(
             "Rows with a flag instead of a number have no known emission",
             *table.cells[names[-1]][flagged].replace("", "blank"),
         )
-    # A provisional year is written 2020p.
-    year = table.cells[names[1]].astype(str).str.extract(r"^(\d{4})([a-z]?)$")
+    year = table.cells[names[1]].astype(str).str.extract(f"^{YEAR}$")
     if year[0].isna().any():
         raise table.error_at(names[1], year[0].isna(), "is not a year.")
     rows = pd.DataFrame(
@@ -62,12 +74,12 @@ def read(table: Table, notes: Notes, decimal: str | None) -> tuple[pd.DataFrame,
         rows, table = rows[keep].reset_index(drop=True), table.rows(keep)
     if len(names) == 6:
         return rows, None
-    x, y = (required_numbers(table, name, decimal) for name in names[4:6])
+    x, y = (required_numbers(table, name, mark(name)) for name in names[4:6])
     whole = (x % 1 == 0).all() and (y % 1 == 0).all() and x.min() >= 1 and y.min() >= 1
-    if names[4].lower().startswith("lat"):
-        x, y = y, x
-    elif names[4].lower() == "i" or (whole and not names[4].lower().startswith("lon")):
+    if names[4].lower() == "i" or (whole and not names[4].lower().startswith("lon")):
         return _polar_cells(rows, x, y, notes)
+    if np.abs(y).max() > 90:
+        raise table.error_at(names[5], np.abs(y) > 90, "is not a latitude.")
     return _degree_cells(table, rows, x, y, notes)
 
 
@@ -80,8 +92,6 @@ def _degree_cells(
         cells = (both - offset) / step
         return bool(np.abs(cells - np.round(cells)).max() < 0.02)
 
-    if np.abs(lat).max() > 90:
-        raise table.error_at(table.cells.columns[5], np.abs(lat) > 90, "is not a latitude.")
     # Centres such as 19.25 fit both grids, but many that all do so are the coarser one's.
     step = 0.5 if centred(0.5, 0) or (centred(0.5, 0.25) and len(np.unique(both)) > 8) else 0.1
     if step == 0.1 and not centred(0.1, 0.05):

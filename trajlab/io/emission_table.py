@@ -20,13 +20,14 @@ POLLUTANT = re.compile(r"(?<![a-z])(?:so2|sox|nox|no2|nh3|co2|co|ch4|nmvoc|voc|p
 # NASA's catalogue of SO2 sources states its units, kt/yr, only in its documentation.
 NASA_COLUMNS = {"NUMBER", "LATITUDE", "LONGITUDE", "ELEVATION", "TYPE", "NAME", "COUNTRY"}
 ANGLE = re.compile(r"(-?)([\d.]+) ?[°º]? ?(?:([\d.]+) ?['′] ?)?(?:([\d.]+) ?(?:[\"″]|'') ?)?([NSEW]?)")
+SUM_LABELS = ("total", "grandtotal", "sum", "toplam")
 EDGAR_STEP = 0.1
 
 
 def read(
     table: Table, notes: Notes, choice: Choice, decimal: str | None
 ) -> tuple[pd.DataFrame, shapely.Geometry | None]:
-    table = _with_years_as_titles(table)
+    table = _without_sum_row(_with_years_as_titles(table), notes)
     lon, lat = table.find("lon", "longitude", "long", "lng", "boylam"), table.find("lat", "latitude", "enlem")
     country = table.find(
         "country", "iso2", "iso3", "iso", "country code", "country code a3", "entity", "region", "ulke"
@@ -117,6 +118,13 @@ def _degrees(table: Table, column: str, decimal: str | None) -> np.ndarray:
             size = sum(float(part or 0) / 60**power for power, part in enumerate(angle.groups()[1:4]))
             values[row] = -size if angle[1] or angle[5] in ("S", "W") else size
     return values
+
+
+def _without_sum_row(table: Table, notes: Notes) -> Table:
+    if len(table.cells) < 2 or plain(table.cells.iloc[-1, 0]) not in SUM_LABELS:
+        return table
+    notes.add("Skipped a last row that sums the others", table.file.name)
+    return replace(table, cells=table.cells.iloc[:-1])
 
 
 def _with_years_as_titles(table: Table) -> Table:

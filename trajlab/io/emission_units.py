@@ -20,7 +20,7 @@ SECONDS = {
 }
 SQUARE_METRES = {"m2": 1.0, "cm2": 1e-4, "km2": 1e6, "ha": 1e4}
 CELL = ("cell", "grid", "gridcell", "gridbox", "pixel")
-TERM = re.compile(r"(/ ?|\bper )?([^\W\d_]+)(?: ?(-)\d|\d+)?")
+TERM = re.compile(r"(/ ?|\bper )?([^\W\d_]+)(?: ?(-)\d|\d+)?", re.I)
 
 
 @dataclass(frozen=True)
@@ -36,9 +36,10 @@ def parse(text: str) -> Units | None:
     text = re.sub(r"(?i)short tons?", "shorttons", text)
     text = re.sub(r"/ ?\((.*?)\)", lambda group: "/" + "/".join(re.split(r"[ .*·]+", group[1])), text)
     tonnes = area = period = None
+    loose_period = False
     for term in TERM.finditer(text):
         word, divides = term[2].lower(), bool(term[1] or term[3])
-        with_power = re.sub(r"[^a-z\d]", "", term[0].removeprefix(term[1] or "")).replace("ha1", "ha")
+        with_power = re.sub(r"[^a-z\d]", "", term[0].removeprefix(term[1] or "").lower()).replace("ha1", "ha")
         if tonnes is None:
             # Only the capital tells megagrams from milligrams.
             tonnes = 1e-9 if term[2] == "mg" else 1e6 if term[2] == "Mt" else TONNES.get(word)
@@ -48,9 +49,11 @@ def parse(text: str) -> Units | None:
             area = SQUARE_METRES[with_power]
         elif divides and word in SECONDS:
             period = SECONDS[word]
-        elif (divides and word not in CELL) or (word in SECONDS and term[2] != "S"):
+        elif divides and word not in CELL:
             return None
-    return Units(tonnes, area, period) if tonnes else None
+        elif word in SECONDS and term[2] != "S":  # S is sulphur
+            loose_period = True
+    return Units(tonnes, area, period) if tonnes and (period or not loose_period) else None
 
 
 def tonnes_per_year(text: str) -> float | None:

@@ -122,7 +122,7 @@ def _shares(source: Any, store: Path | None) -> list[Share]:
             size = 0
         shares[-1].append(entry)
         with suppress(OSError):  # the reader will name the file
-            size += len(entry.data) if isinstance(entry, File) else Path(entry.path).stat().st_size
+            size += len(entry.data) if isinstance(entry, File) else os.path.getsize(entry.path)  # noqa: PTH202
     return list(shares)
 
 

@@ -8,7 +8,6 @@ import pandas as pd
 
 from trajlab.errors import InputError, Notes, listing, require_choice
 from trajlab.io import times
-from trajlab.io.numbers import numbers
 from trajlab.io.table import Table, plain
 from trajlab.samples import commonest_spacing
 
@@ -93,11 +92,12 @@ def _untitled_parts(table: Table) -> list[str]:
     """Leading columns of whole numbers in the ranges of year, month, day, hour, minute and second."""
     found: list[str] = []
     ranges = ((0, 2200), (1, 12), (1, 31), (0, 24), (0, 59), (0, 60))
-    for column, (low, high) in zip(table.cells.columns[:-1], ranges, strict=False):
-        if table.cells[column].astype(str).str.fullmatch(r"\d{1,4}").mean() < 0.9:
+    for column, (low, high) in zip(table.cells.columns, ranges, strict=False):
+        values = pd.to_numeric(table.cells[column], errors="coerce").to_numpy(dtype=float)
+        if np.mean((values >= low) & (values <= high) & (values % 1 == 0)) < 0.9:
             break
-        values = numbers(table, column)
-        if np.mean((values >= low) & (values <= high)) < 0.9:
+        # The last column is the measurement, unless that was left empty and only the minutes or seconds remain.
+        if column == table.cells.columns[-1] and (len(found) < 4 or values.any()):
             break
         # Minutes and seconds take few values; a column that takes many is a measurement.
         if (

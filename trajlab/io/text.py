@@ -2,6 +2,7 @@
 
 import codecs
 import re
+import unicodedata
 
 from trajlab.errors import Notes
 from trajlab.io.opener import File
@@ -15,6 +16,9 @@ BYTE_ORDER_MARKS = (
 )
 # ĞİŞğış: the only letters in which the Turkish code page differs from the Western one, where they are Icelandic.
 TURKISH_BYTES = re.compile(rb"[\xd0\xdd\xde\xf0\xfd\xfe]")
+LOOKALIKES = {"\ufeff": "", "\u200b": "", "\u2212": "-", "\xa0": " ", "\u202f": " ", "\u3000": " "}
+LOOKALIKES |= {chr(code + 0xFEE0): chr(code) for code in b"0123456789.-:/()"}  # full-width forms
+LOOKALIKE = re.compile(f"[{''.join(LOOKALIKES)}]")
 OTHER_SCRIPTS = ["cp1251", "cp1253", "gb18030", "cp932", "cp949", "big5"]
 
 
@@ -26,9 +30,7 @@ def decode(file: File, notes: Notes, encoding: str | None = None) -> str:
         try:
             text = data.decode()
         except UnicodeDecodeError:
-            encoding = _code_page(data)
-            notes.add(f"Text that is not UTF-8 was read as {encoding}; if names look wrong, set encoding", file.name)
-            text = data.decode(encoding, errors="replace")
+            text = _not_utf8(file, notes)
     else:
         try:
             text = data.decode(encoding)
@@ -39,7 +41,21 @@ def decode(file: File, notes: Notes, encoding: str | None = None) -> str:
     text = text.rstrip("\x1a\0")
     if "\0" in text:
         raise file.error("this is not text, nor a binary format that trajlab reads.")
-    return text if text.isascii() else text.replace("\ufeff", "").replace("\u2212", "-")
+    if text.isascii():
+        return text
+    return LOOKALIKE.sub(lambda found: LOOKALIKES[found[0]], unicodedata.normalize("NFC", text))
+
+
+def _not_utf8(file: File, notes: Notes) -> str:
+    text = file.data.decode(errors="replace")
+    strays = text.count("\ufffd")
+    # Code pages seldom form UTF-8 letters by chance, so a text with more of those than stray bytes is UTF-8.
+    if len(text) - len(text.encode("ascii", errors="ignore")) > 3 * strays:
+        notes.add("Bytes that are not UTF-8 were replaced by \ufffd", file.name)
+        return text
+    encoding = _code_page(file.data)
+    notes.add(f"Text that is not UTF-8 was read as {encoding}; if names look wrong, set encoding", file.name)
+    return file.data.decode(encoding, errors="replace")
 
 
 def _marked_encoding(data: bytes) -> str | None:

@@ -106,7 +106,10 @@ def _counted_stamps(table: Table, column: str, notes: Notes) -> Stamps:
     middle = np.nanmedian(counts) if np.isfinite(counts).any() else 0
     if 15_000 < middle < 80_000:
         notes.add(f"{table.file.name}: {column!r} was read as spreadsheet day numbers, counted from 30 December 1899")
-        seconds, offset = np.round((counts - 25_569) * 1440) * 60, np.nan
+        seconds, offset = (counts - 25_569) * 86400, np.nan
+        # Days printed with few decimals are good to the minute only.
+        unit = 1 if np.nanmax(np.abs(seconds - np.round(seconds))) < 0.01 and (counts != counts.round(5)).any() else 60
+        seconds = np.round(seconds / unit) * unit
     elif 1e8 < abs(middle) < 4e9 or 1e11 < middle < 4e12:
         seconds, offset = np.round(counts / (1000 if middle > 1e11 else 1)), 0.0
     else:

@@ -40,6 +40,7 @@ USUAL_NAMES = {
     **{name: (name,) for name in ("specific_humidity", "mixing_ratio", "solar_flux", "u", "v", "omega")},
     **{name: (name,) for name in ("start_lon", "start_lat", "start_pressure")},
 }
+WORD = r"(?i)^(?!nan?$|<na>$)."
 POINT = r"POINT ?Z? ?\((\S+) (\S+)(?: (\S+))?\)"
 CLOCK_PARTS = ("year", "month", "day", "hour", "minute")
 MEANINGS = {"start_time": "the arrival time", "time": "each endpoint's own time"}
@@ -142,6 +143,10 @@ def read(
     def measure(role: str) -> np.ndarray:
         name = roles[role][0]
         found = required_numbers(table, name, decimal) if role == "age" else numbers(table, name, decimal)
+        if (words := table.cells[name][np.isnan(found)].astype(str).str.contains(WORD, na=False)).any():
+            notes.add(
+                f"Text in {name} was read as missing", *(f"{table.file.name} line {n}" for n in words.index[words])
+            )
         return np.where(found > -998.5 if role != "age" else True, found, np.nan) * UNIT_FACTORS.get(
             split_units(name)[1].lower(), 1.0
         )
