@@ -120,7 +120,7 @@ class TeachingFlow(Meteorology):
 
         westerly = (1.2 + 4.6 * np.exp(-(((lats - 49 - 6 * summer) / 13) ** 2))) * (1 - 0.4 * summer)
         westerly = (westerly - 4 * np.exp(-(((lats - 18 - 4 * summer) / 8) ** 2))) * (1 + 0.08 * self.model)
-        fall = np.cumsum(westerly, axis=0) * float(SLOPE * STEP * KM_PER_DEGREE)
+        fall = (np.cumsum(westerly, axis=0) - westerly / 2) * float(SLOPE * STEP * KM_PER_DEGREE)
         zonal = fall[len(LAT) // 2] - fall
         height = (SLOPE * radius * across).T @ along + 0.75 * zonal
         warmth = WARMTH_OF_SOUTHERLIES * v + (zonal * (MEAN_TEMPERATURE / SHEAR_HEIGHT) + 17 * summer - 9)

@@ -17,7 +17,7 @@ from trajlab.study import Measurements, Study
 from trajlab.trajectories import describe_variables
 
 # Raise this when the flow, the integrator or the measurements change, so that old caches are not used.
-EDITION = 3
+EDITION = 4
 LABEL = flow.LABEL
 RECEPTORS = {"Çubuk": (33.18, 40.17), "Antalya": (30.57, 36.78), "Amasra": (32.48, 41.78), "Corsica": (8.67, 42.52)}
 YEARS = (1990, 1995, 1999)

@@ -100,7 +100,8 @@ class _Runs:
         return [rows.to_numpy() for rows in table.groupby(list(table.columns)).groups.values()]
 
     def text(self, rows: np.ndarray) -> str:
-        start, model = self.start_times[rows[0]], self.models[rows[0]]
+        start, models = self.start_times[rows[0]], set(self.models[rows])
+        model = models.pop() if len(models) == 1 else "mixed"
         year = start.year % 100 if start.year in SHORT_YEARS else start.year
         date = f"{year:6d}{start.month:6d}{start.day:6d}{start.hour:6d}"
         method = next((label for word, label in METHODS.items() if word in model), "OMEGA")

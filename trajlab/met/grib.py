@@ -43,7 +43,7 @@ class Kind(NamedTuple):
 
 @contextmanager
 def _eccodes(name: str) -> Iterator[Any]:
-    # Loaded after ecCodes, pyproj finds the other copy of PROJ that ecCodes brings, and crashes.
+    # Some wheels of ecCodes bring their own PROJ, which pyproj must not find before its own.
     import pyproj  # noqa: F401
 
     try:

@@ -95,6 +95,7 @@ def _from_grids(netcdfs: list[stores.Store], gribs: Files, pressure: float | Non
     pieces: list[Piece] = []
     from_wrf, unused, models = [], [], []
     for store in netcdfs:
+        stores.close_idle()
         stores.require_whole(store)
         with store.opened() as data:
             is_wrf, words = wrf.is_wrf(data), str(data.attrs).lower()

@@ -9,7 +9,7 @@ from functools import cached_property
 
 import numpy as np
 
-from trajlab.met import atmosphere
+from trajlab.met import atmosphere, stores
 from trajlab.met.mesh import Mesh
 from trajlab.met.meteorology import Fields, Meteorology
 
@@ -37,6 +37,7 @@ class Recipe:
 
 def load(met: Meteorology, index: int, recipe: Recipe) -> np.ndarray:
     fields = met.read(index, recipe.names, recipe.levels)
+    stores.close_idle()
     air = Profiles(fields, None if met.levels is None else met.levels[recipe.levels])
     mesh = met.mesh(index)
     planes = np.empty((PROFILES * (len(recipe.levels) + 1) + SURFACES) * mesh.ny * mesh.nx, np.float32)
@@ -128,8 +129,13 @@ class Profiles:
     def ground_temperature(self) -> np.ndarray:
         if "temperature_2m" in self.fields:
             return self.fields["temperature_2m"]
-        temperature, pressure = (self._pick(field, self._lowest) for field in (self.temperature, self.pressure))
-        return temperature * (self.surface_pressure / pressure) ** atmosphere.LAPSE_EXPONENT
+        return self._profile_at_ground
+
+    @cached_property
+    def _profile_at_ground(self) -> np.ndarray:
+        """The temperature between the levels, or below them at the standard lapse rate."""
+        extended = self.temperature[0] * (self.surface_pressure / self.pressure[0]) ** atmosphere.LAPSE_EXPONENT
+        return np.where(self._lowest > 0, self.at_ground(self.temperature), extended)
 
     def at_ground(self, field: np.ndarray) -> np.ndarray:
         """Interpolated in ln p where levels go under the ground, and else the lowest level's value."""
@@ -149,7 +155,8 @@ class Profiles:
         height, temperature, pressure = (
             self._pick(field, self._lowest) for field in (heights, self.temperature, self.pressure)
         )
-        return height + atmosphere.rise(temperature, pressure, self.surface_pressure)
+        mean = (temperature + self._profile_at_ground) / 2
+        return height - atmosphere.METRES_PER_KELVIN * mean * np.log(self.surface_pressure / pressure)
 
     def _first_above(self, buried: np.ndarray) -> np.ndarray:
         return np.minimum(buried.sum(axis=0), len(buried) - 1)

@@ -1,21 +1,33 @@
 """Reads parts of NetCDF files or of a user's Dataset, keeping only a few files open."""
 
+import math
 import os
 import threading
-from collections import OrderedDict
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
+import numpy as np
 import xarray as xr
 
 from trajlab.errors import InputError
 
-MOST_OPEN_FILES = 16
+MOST_OPEN_FILES = 64
+CHUNK_CACHE_BYTES = 512 * 2**20  # for each variable
 
 # The NetCDF library is not safe across threads.
 _lock = threading.RLock()
-_open: OrderedDict[tuple[Path, int], xr.Dataset] = OrderedDict()
+_open: dict[tuple[Path, int], xr.Dataset] = {}
+
+
+class _Use(threading.local):
+    def __init__(self) -> None:
+        self.earlier: set[tuple[Path, int]] = set()
+        self.lately: set[tuple[Path, int]] = set()
+
+
+_use = _Use()
 
 
 class Store:
@@ -41,25 +53,51 @@ class Store:
 
 
 def _dataset(path: Path) -> xr.Dataset:
+    import netCDF4
+
     # A forked process must not share its parent's handles.
     key = path, os.getpid()
     if key not in _open:
         if len(_open) >= MOST_OPEN_FILES:
-            _open.popitem(last=False)[1].close()
-        _open[key] = xr.open_dataset(path, engine="netcdf4", decode_times=False, decode_timedelta=False, cache=False)
-    _open.move_to_end(key)
+            _open.pop(next(iter(_open))).close()
+        file = netCDF4.Dataset(path)
+        try:
+            for variable in file.variables.values():
+                _size_cache(variable)
+            store = xr.backends.NetCDF4DataStore(file)
+            _open[key] = xr.open_dataset(store, decode_times=False, decode_timedelta=False, cache=False)
+        except Exception:
+            file.close()
+            raise
+    _use.lately.add(key)
     return _open[key]
+
+
+def _size_cache(variable: Any) -> None:
+    """Keep the chunks of one time if they hold later times too, or each would be unpacked again for every one."""
+    chunks = variable.chunking()
+    if isinstance(chunks, list) and len(chunks) > 2 and isinstance(variable.dtype, np.dtype):
+        count = math.prod(-(-size // chunk) for size, chunk in zip(variable.shape[1:], chunks[1:], strict=True))
+        needed = count * math.prod(chunks) * variable.dtype.itemsize * (chunks[0] > 1)
+        variable.set_var_chunk_cache(size=min(needed, CHUNK_CACHE_BYTES) + 1, nelems=10 * count + 1)
+
+
+def close_idle() -> None:
+    """Close the files that this thread has not read since it last asked. They open again when they are needed."""
+    with _lock:
+        for key in (_use.earlier - _use.lately) & set(_open):
+            _open.pop(key).close()
+    _use.earlier, _use.lately = _use.lately, set()
 
 
 @contextmanager
 def released() -> Iterator[None]:
-    """Afterwards let go of every file, so that the user can replace one. They open again when they are needed."""
+    """Afterwards let go of every file, so that the user can replace one."""
     try:
         yield
     finally:
-        with _lock:
-            while _open:
-                _open.popitem()[1].close()
+        _use.earlier, _use.lately = _use.earlier | _use.lately, set()
+        close_idle()
 
 
 def require_whole(store: Store) -> None:

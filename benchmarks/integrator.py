@@ -1,0 +1,157 @@
+"""The trajectory integrator: its speed beside a plain SciPy one, and its distance from HYSPLIT's paths."""
+
+import os
+import subprocess
+import sys
+import tempfile
+import time
+import warnings
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+import trajlab as tl
+from trajlab.met import codes, slices
+from trajlab.met.atmosphere import METRES_PER_KELVIN
+from trajlab.sphere import EARTH_RADIUS_KM, distance
+
+DATA = Path(os.environ.get("TRAJLAB_TEST_DATA") or Path(__file__).resolve().parents[2] / "shared" / "data")
+FOLDER = DATA / "meteorology"
+REFERENCES = {"NGM": ("oct1618.BIN", "ngm-back-48h", 48), "GDAS": ("gdas_042.bin", "gdas-back-24h", 24)}
+COUNT, HOURS, REPEATS = 5000, 48, 5
+
+
+def random_starts(count: int) -> pd.DataFrame:
+    random = np.random.default_rng(0)
+    places = {"lon": (-95, -77), "lat": (35, 45), "height": (500, 3000)}
+    columns = {name: random.uniform(*limits, count) for name, limits in places.items()}
+    return pd.DataFrame({"time": pd.Timestamp("1995-10-18 18:00"), **columns})
+
+
+def with_scipy(met, starts: pd.DataFrame, hours: int) -> tuple[np.ndarray, np.ndarray]:
+    """Kinematic back trajectories from the same unpacked fields, all at once in hourly steps of lon, lat and height."""
+    from scipy.interpolate import RegularGridInterpolator
+
+    mesh, last = met.mesh(0), met.times.get_loc(starts["time"].iloc[0])
+    times = (met.times[: last + 1] - met.times[last]).total_seconds().to_numpy()
+    times = times[times >= -3600 * hours]
+    names = tuple(name for name in met.variables if name not in ("rain", "sea_level_pressure"))
+    recipe = slices.Recipe(names, (), np.arange(met.level_count), like_hysplit=True)
+    loaded = [slices.unpacked(slices.load(met, at, recipe), mesh) for at in range(last + 1 - len(times), last + 1)]
+    axes = times, np.arange(mesh.ny), np.arange(mesh.nx)
+    profiles = np.array([one for one, _ in loaded]).transpose(0, 3, 4, 1, 2)
+    columns = RegularGridInterpolator(axes, profiles, bounds_error=False)
+    terrain = RegularGridInterpolator(axes[1:], loaded[0][1][slices.TERRAIN], bounds_error=False)
+
+    def ground(lon, lat):
+        return terrain(np.column_stack(mesh.cell(lon, lat)[::-1]))
+
+    def rate(seconds, lon, lat, scaled):
+        column, row = mesh.cell(lon, lat)
+        squeeze = 1 - ground(lon, lat) / codes.LID
+        air, height, rows = columns((seconds, row, column)), scaled * squeeze, np.arange(len(lon))
+        upper = (air[:, slices.HEIGHT] < height[:, None]).sum(axis=1).clip(1, met.level_count)
+        below, above = air[rows, :, upper - 1].T, air[rows, :, upper].T
+        share = ((height - below[slices.HEIGHT]) / (above - below)[slices.HEIGHT]).clip(0, None)
+        u, v, omega, temperature, _, pressure = below + np.where(share > 1, np.nan, share) * (above - below)
+        angle, degrees = mesh.north_angle(lon), np.degrees(1 / (1000 * EARTH_RADIUS_KM))
+        east, north = u * np.cos(angle) + v * np.sin(angle), v * np.cos(angle) - u * np.sin(angle)
+        w = -omega * METRES_PER_KELVIN * temperature / (100 * pressure)
+        return np.array([degrees * east / np.cos(np.radians(lat)), degrees * north, w / squeeze])
+
+    place = starts[["lon", "lat", "height"]].to_numpy(copy=True).T
+    place[2] /= 1 - ground(*place[:2]) / codes.LID
+    track = [place]
+    for hour in range(hours):
+        first = rate(-3600 * hour, *place)
+        place = place - 1800 * (first + rate(-3600 * (hour + 1), *(place - 3600 * first)))
+        place[2] = place[2].clip(0, None)
+        track.append(place)
+    lon, lat, _ = np.stack(track, axis=-1)
+    return lon, lat
+
+
+def relative_separation(reference, lon: np.ndarray, lat: np.ndarray, hours: int) -> np.ndarray:
+    """Percent of the reference's path length, for the hourly trajectories that both have at that age."""
+    x, y = reference["lon"].values[:, : hours + 1], reference["lat"].values[:, : hours + 1]
+    length = distance(x[:, 1:], y[:, 1:], x[:, :-1], y[:, :-1]).sum(axis=1)
+    percent = 100 * distance(x[:, -1], y[:, -1], lon[:, hours], lat[:, hours]) / length
+    return percent[np.isfinite(percent)]
+
+
+def separations_from_hysplit(**options) -> list[dict]:
+    rows = []
+    for model, (file, prefix, hours) in REFERENCES.items():
+        met = tl.open_meteorology(FOLDER / file)
+        for vertical in ("isobaric", "kinematic", "isentropic"):
+            reference = tl.read_trajectories(FOLDER / "hysplit-reference" / f"{prefix}-{vertical}.txt")
+            starts = pd.DataFrame({name: reference[f"start_{name}"] for name in ("time", "lon", "lat", "height")})
+            paths = tl.compute_trajectories(met, starts, hours=-hours, vertical=vertical, progress=False, **options)
+            for age in range(24, hours + 1, 24):
+                percent = relative_separation(reference, paths["lon"].values, paths["lat"].values, age)
+                median, p90 = np.percentile(percent, [50, 90]).round(1).tolist()
+                row = {"meteorology": model, "vertical": vertical, "hours": age, "trajectories": len(percent)}
+                rows.append(row | {"median_percent": median, "p90_percent": p90})
+    return rows
+
+
+def timed(function) -> tuple[float, float]:
+    wall, cpu = time.perf_counter(), time.process_time()
+    function()
+    return time.perf_counter() - wall, time.process_time() - cpu
+
+
+def first_call_seconds() -> float:
+    """How much longer a process's first run takes than its second."""
+    met, starts = tl.open_meteorology(FOLDER / "oct1618.BIN"), random_starts(1)
+    first, second = (timed(lambda: tl.compute_trajectories(met, starts, hours=-2, progress=False)) for _ in range(2))
+    return first[0] - second[0]
+
+
+def start_up_seconds() -> list[float]:
+    """In new processes: with nothing compiled, and then with what the first one left in its cache."""
+    script = f"import runpy; print(runpy.run_path({__file__!r})['first_call_seconds']())"
+    with tempfile.TemporaryDirectory() as cache:
+        env = {**os.environ, "NUMBA_CACHE_DIR": cache}
+        return [float(subprocess.check_output([sys.executable, "-c", script], env=env)) for _ in range(2)]
+
+
+def measure() -> dict:
+    """Each of trajlab's times is the best of five, and includes opening and unpacking the file."""
+    starts = random_starts(COUNT)
+
+    def run(workers: int):
+        met = tl.open_meteorology(FOLDER / "oct1618.BIN")
+        return tl.compute_trajectories(met, starts, hours=-HOURS, workers=workers, progress=False)
+
+    with warnings.catch_warnings(action="ignore", category=tl.InputWarning):
+        compiling, loading = start_up_seconds()
+        paths = run(2)
+        two, one = (min(timed(lambda workers=workers: run(workers)) for _ in range(REPEATS)) for workers in (2, 1))
+        met, began = tl.open_meteorology(FOLDER / "oct1618.BIN"), time.perf_counter()
+        lon, lat = with_scipy(met, starts, HOURS)
+        plain = time.perf_counter() - began
+        apart = relative_separation(paths, lon, lat, HOURS)
+        return {
+            "trajectories": COUNT,
+            "hours": HOURS,
+            "seconds": two[0],
+            "cpu_seconds": two[1],
+            "one_core_seconds": one[0],
+            "first_call_compiling_seconds": compiling,
+            "first_call_cached_seconds": loading,
+            "scipy_seconds": plain,
+            "scipy_separation_median_percent": float(np.median(apart)),
+            "scipy_separation_p90_percent": float(np.percentile(apart, 90)),
+            "hysplit": separations_from_hysplit(),
+            "hysplit_without_its_approximations": separations_from_hysplit(like_hysplit=False),
+        }
+
+
+if __name__ == "__main__":
+    for name, result in measure().items():
+        if isinstance(result, list):
+            print(f"\n{name}\n{pd.DataFrame(result).to_string(index=False)}")
+        else:
+            print(f"{name:34}{result:.4g}")
