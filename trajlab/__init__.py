@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 from trajlab import openair
 from trajlab.errors import InputError, InputWarning
 from trajlab.footprints import footprint
+from trajlab.io.model_output import read_model_output
 from trajlab.io.read_emissions import read_emissions
 from trajlab.io.read_samples import read_samples
 from trajlab.io.read_trajectories import read_trajectories
@@ -21,6 +22,7 @@ from trajlab.stats.combining import combine_receptors, rank_agreement
 from trajlab.stats.concentration import cwt, rtwc
 from trajlab.stats.deviation import pair_trajectories, transport_deviation
 from trajlab.stats.differences import agreement_classes, percent_difference, weighting_effect
+from trajlab.stats.episodes import episode_counts, find_episodes
 from trajlab.stats.influence import regions_of_influence
 from trajlab.stats.inversion import invert
 from trajlab.stats.planted import plant_sources
@@ -29,7 +31,9 @@ from trajlab.stats.qtba import qtba
 from trajlab.stats.residence import residence_time
 from trajlab.stats.significance import confidence_interval, significance
 from trajlab.stats.smoothing import smooth
+from trajlab.stats.verification import verify
 from trajlab.study_file import open_study
+from trajlab.sulphur import sulphur_budget, sulphur_model
 from trajlab.trajectories import select
 from trajlab.zones import Grid, GrowingCells, Regions, Sectors
 
@@ -51,7 +55,9 @@ __all__ = [
     "cwt",
     "ensemble_spread",
     "ensemble_starts",
+    "episode_counts",
     "export",
+    "find_episodes",
     "flow_climatology",
     "footprint",
     "incremental_probability",
@@ -68,6 +74,7 @@ __all__ = [
     "qtba",
     "rank_agreement",
     "read_emissions",
+    "read_model_output",
     "read_samples",
     "read_trajectories",
     "regions_of_influence",
@@ -79,7 +86,10 @@ __all__ = [
     "smooth",
     "source_passage",
     "start_schedule",
+    "sulphur_budget",
+    "sulphur_model",
     "transport_deviation",
+    "verify",
     "weighting_effect",
 ]
 

@@ -3,9 +3,11 @@
 import argparse
 import sys
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from importlib.metadata import version
 from pathlib import Path
+from typing import Any
 
 from tqdm import tqdm
 
@@ -13,6 +15,8 @@ from trajlab import plan
 from trajlab.errors import InputError, InputWarning, notes_in
 from trajlab.examples import TITLES
 from trajlab.io.write import export, formats_for
+from trajlab.met.opening import open_meteorology
+from trajlab.partitions import connected
 from trajlab.report import report
 from trajlab.storage import replacing
 from trajlab.study import Study
@@ -34,6 +38,7 @@ def _parser() -> argparse.ArgumentParser:
     dashboard.add_argument(
         "--shared", action="store_true", help="keep visitors' studies apart (implied by a public --ip)"
     )
+    dashboard.add_argument("--meteorology", metavar="PATH", help="gridded winds to offer for computing trajectories")
     lab = commands.add_parser("lab", help="copy the notebooks to a working folder and open JupyterLab")
     lab.add_argument("folder", nargs="?", default="trajlab-notebooks", type=Path, help="default: %(default)s")
     lab.add_argument("--copy-only", action="store_true", help="do not start JupyterLab")
@@ -50,6 +55,8 @@ def _parser() -> argparse.ArgumentParser:
     run.add_argument(
         "--formats", default=DEFAULT_FORMATS, help="of nc,csv,tif,geojson,gpkg,png,svg,pdf (default: %(default)s)"
     )
+    for command in (check, run):
+        command.add_argument("--scheduler", metavar="ADDRESS", help="a Dask scheduler to work on, as tcp://host:8786")
     return parser
 
 
@@ -58,7 +65,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     if hasattr(sys.stdout, "reconfigure"):  # a Windows console may lack Ç and °
         sys.stdout.reconfigure(errors="replace")
     try:
-        with warnings.catch_warnings():
+        with warnings.catch_warnings(), _on_scheduler(options):
             warnings.simplefilter("ignore", InputWarning)  # the commands print the notes themselves
             return {"dashboard": _dashboard, "lab": _lab, "check": _check, "run": _run}[options.command](options)
     except InputError as error:
@@ -68,12 +75,28 @@ def main(arguments: Sequence[str] | None = None) -> int:
         return 130
 
 
+@contextmanager
+def _on_scheduler(options: argparse.Namespace) -> Iterator[None]:
+    """Sets ``options.client``, and sends all work on chunks there."""
+    with connected(getattr(options, "scheduler", None)) as options.client:
+        if options.client is None:
+            yield
+            return
+        import dask
+
+        with dask.config.set(scheduler=options.client):
+            yield
+
+
 def _dashboard(options: argparse.Namespace) -> int:
     study = options.study
     if study and study not in TITLES:
         read_content(Path(study))  # a mistake in the file shows here, before a browser opens
         study = str(Path(study).absolute())
-    return launch.dashboard(study, options.ip, options.port, not options.no_browser, options.shared)
+    weather = options.meteorology and str(Path(options.meteorology).absolute())
+    if weather:
+        print(open_meteorology(weather))
+    return launch.dashboard(study, weather, options.ip, options.port, not options.no_browser, options.shared)
 
 
 def _lab(options: argparse.Namespace) -> int:
@@ -84,7 +107,7 @@ def _lab(options: argparse.Namespace) -> int:
     return 0 if options.copy_only else launch.lab(options.folder, options.port, not options.no_browser)
 
 
-def _opened(source: str, measurements: str | None = None, *, data_too: bool = False) -> Study:
+def _opened(source: str, client: Any, measurements: str | None = None, *, data_too: bool = False) -> Study:
     with tqdm(desc="Reading", unit=" files", leave=False, delay=0.5) as bar:
 
         def progress(count: int) -> None:
@@ -93,10 +116,10 @@ def _opened(source: str, measurements: str | None = None, *, data_too: bool = Fa
         if source in TITLES or source.lower().endswith(".toml") or not data_too:
             if measurements:
                 raise InputError("A study names its own measurements, so give no second file.")
-            return open_study(source, progress=progress)
+            return open_study(source, client=client, progress=progress)
         content = {"name": source, "trajectories": {"source": source}}
         return from_content(
-            content | ({"measurements": {"source": measurements}} if measurements else {}), source, progress
+            content | ({"measurements": {"source": measurements}} if measurements else {}), source, progress, client
         )
 
 
@@ -111,7 +134,7 @@ def _print_summary(study: Study) -> None:
 
 
 def _check(options: argparse.Namespace) -> int:
-    study = _opened(options.study, options.measurements, data_too=True)
+    study = _opened(options.study, options.client, options.measurements, data_too=True)
     _print_summary(study)
     plan.plan(study, study.zones, study.settings)
     return 0
@@ -123,7 +146,7 @@ def _run(options: argparse.Namespace) -> int:
         raise InputError(
             f"--formats has {', '.join(sorted(unknown))}, which trajlab does not write. See trajlab run --help."
         )
-    study = _opened(options.study)
+    study = _opened(options.study, options.client)
     _print_summary(study)
     calls = plan.plan(study, study.zones, study.settings)
     with tqdm(desc="Computing", total=len(calls), unit=" steps") as bar:

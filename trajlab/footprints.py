@@ -10,6 +10,7 @@ import numpy as np
 import xarray as xr
 
 from trajlab.errors import InputError, Notes
+from trajlab.partitions import connected
 from trajlab.sphere import wrap_longitude
 from trajlab.trajectories import (
     along_trajectory,
@@ -102,6 +103,7 @@ def footprint(
     rain_threshold: float | None = None,
     height_weights: HeightWeights = None,
     lifetime: float | None = None,
+    client: Any = None,
 ) -> Footprint:
     """The hours that each trajectory spent in each zone. Every endpoint counts for its trajectory's output step.
 
@@ -112,12 +114,16 @@ def footprint(
         ``{upper edge in m: weight}``, where air above the last edge has weight 0.
     lifetime
         In hours. Each endpoint is scaled by exp(-|age| / lifetime).
+    client
+        A ``dask.distributed.Client`` or a scheduler's address. Trajectories from a store are counted chunk by chunk
+        on Dask even without one.
     """
     paths = as_trajectories(paths)
     if not isinstance(zones, Zones):
         raise InputError(f"zones must be a Grid, Sectors or Regions, not {type(zones).__name__}.")
     weighting = Weighting(rain_threshold, height_weights, lifetime)
-    parts = by_part(partial(_count, zones=zones, weighting=weighting), paths)
+    with connected(client) as cluster:
+        parts = by_part(partial(_count, zones=zones, weighting=weighting), paths[weighting.needs(paths)], cluster)
     present = np.concatenate([part.present for part in parts])
     if not present.any():
         raise InputError("The selected trajectories hold no position.")

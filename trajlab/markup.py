@@ -22,7 +22,7 @@ def cell(value: Any) -> str:
 
 def table(frame: pd.DataFrame, title: str = "", most: int = 200) -> str:
     """The index is shown if it has a name."""
-    shown = frame.reset_index() if frame.index.name is not None else frame
+    shown = frame.reset_index() if any(frame.index.names) else frame
     kinds = [' class="tl-number"' if dtype.kind in "fiu" else "" for dtype in shown.dtypes]
 
     def row(tag: str, values: Iterable[Any]) -> str:
@@ -35,7 +35,8 @@ def table(frame: pd.DataFrame, title: str = "", most: int = 200) -> str:
     body = "".join(row("td", values) for values in shown.head(most).itertuples(index=False))
     more = f'<p class="tl-hint">The first {most} of {len(shown):,} rows.</p>' if len(shown) > most else ""
     heading = f'<div class="tl-table-title">{escape(title)}</div>' if title else ""
-    return f'{heading}<div class="tl-table"><table><thead>{row("th", shown.columns)}</thead><tbody>{body}</tbody></table></div>{more}'
+    head = row("th", shown.columns)
+    return f'{heading}<div class="tl-table"><table><thead>{head}</thead><tbody>{body}</tbody></table></div>{more}'
 
 
 def facts(rows: Iterable[tuple[str, Any]]) -> str:

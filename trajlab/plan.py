@@ -5,22 +5,45 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
+import pandas as pd
 import xarray as xr
 
 import trajlab
 from trajlab.errors import InputError, listing, require_choice
-from trajlab.settings import FILTERS, SETTINGS
+from trajlab.settings import FILTERS, SETTINGS, SULPHUR_RATES
 from trajlab.study import Study
 from trajlab.trajectories import is_forward
 from trajlab.zones import Grid, Regions, Sectors
 
 FOOTPRINT_OPTIONS = ("rain_threshold", "height_weights", "lifetime")
-PSCF_OPTIONS = ("percentile", "threshold", "count_weights")
+THRESHOLD = ("percentile", "threshold")
 # For each method, the function's inputs and the settings that it takes as keywords.
 METHODS: dict[str, tuple[tuple[str, ...], tuple[str, ...]]] = {
     "residence_time": (("fp",), ()),
-    "pscf": (("fp", "values"), PSCF_OPTIONS),
+    "pscf": (("fp", "values"), (*THRESHOLD, "count_weights")),
     "regions_of_influence": (("fp", "emissions"), ()),
+    "cwt": (("fp", "values"), ("cwt_mean",)),
+    "rtwc": (("fp", "values"), ()),
+    "qtba": (("fp", "values"), ("spread",)),
+    "incremental_probability": (("fp", "values"), THRESHOLD),
+    "significance": (("fp", "values"), (*THRESHOLD, "test", "min_samples")),
+    "confidence_interval": (("fp", "values"), THRESHOLD),
+    "invert": (("fp", "values"), ()),
+    "cluster": (("paths",), ("clusters", "cluster_method")),
+    "flow_climatology": (("paths", "values"), ()),
+    "find_episodes": (("values",), (*THRESHOLD, "episode_samples", "padding_days")),
+    "sulphur_model": (("fp", "emissions"), ("scale", "species_lifetime", *SULPHUR_RATES)),
+}
+SMOOTHED = ("pscf", "cwt", "rtwc", "qtba", "incremental_probability")
+# Settings whose keyword is named otherwise, because several functions share that keyword.
+KEYWORDS = {
+    "cwt_mean": "mean",
+    "test": "method",
+    "clusters": "k",
+    "cluster_method": "method",
+    "episode_samples": "min_samples",
+    "species_lifetime": "lifetime",
+    "planted_lifetime": "lifetime",
 }
 
 
@@ -71,20 +94,29 @@ def plan(study: Study, zones: Mapping[str, Any], settings: Mapping[str, Any]) ->
 
     def picked(names: tuple[str, ...]) -> dict[str, Any]:
         unused = "percentile" if chosen["threshold"] is not None else None
-        return {name: chosen[name] for name in names if chosen[name] is not None and name != unused}
+        return {KEYWORDS.get(name, name): chosen[name] for name in names if chosen[name] is not None and name != unused}
 
-    area = study.zones_of(zones)
+    area = study.zones_of(zones, chosen["receptor"])
     inputs = {
-        "values": Call("values", "study.samples", (chosen["species"], chosen["receptor"])),
-        "emissions": Call("emissions", "study.inventory", (chosen["inventory"],)),
-        "paths": Call("paths", "tl.select", (Name("study.paths"),), picked(FILTERS)),
-        "fp": Call("fp", "tl.footprint", (Name("paths"), area), picked(FOOTPRINT_OPTIONS)),
+        "values": [Call("values", "study.samples", (chosen["species"], chosen["receptor"]))],
+        "emissions": [Call("emissions", "study.inventory", (chosen["inventory"],))],
+        "paths": [Call("paths", "tl.select", (Name("study.paths"),), picked(FILTERS))],
+        "fp": [Call("fp", "tl.footprint", (Name("paths"), area), picked(FOOTPRINT_OPTIONS))],
     }
+    if chosen["cluster"] is not None:
+        inputs["paths"] += [
+            Call("clusters", "tl.cluster", (Name("paths"),), picked(METHODS["cluster"][1])),
+            Call("paths", "tl.select", (Name("paths"),), {"clusters": Name("clusters"), "cluster": chosen["cluster"]}),
+        ]
+    if chosen["planted"]:
+        keywords = picked(("planted_lifetime", "error", "noise"))
+        inputs["values"] = [Call("values, truth", "tl.plant_sources", (Name("fp"), chosen["planted"]), keywords)]
     calls: list[Call] = []
 
     def need(*names: str) -> tuple[Name, ...]:
         for name in names:
-            calls.extend(inputs.pop(one) for one in (["paths", "fp"] if name == "fp" else [name]) if one in inputs)
+            for one in ["paths", "fp", name] if name == "fp" or (name == "values" and chosen["planted"]) else [name]:
+                calls.extend(inputs.pop(one, []))
         return tuple(map(Name, names))
 
     for method in chosen["methods"]:
@@ -94,7 +126,14 @@ def plan(study: Study, zones: Mapping[str, Any], settings: Mapping[str, Any]) ->
             calls += _comparison(chosen, picked, area)
             continue
         arguments, options = METHODS[method]
-        calls.append(Call(method, f"tl.{method}", need(*arguments), picked(options), is_result=True))
+        if method == "flow_climatology" and not chosen["species"]:
+            arguments = ("paths",)
+        keywords = picked(options)
+        if method == "cluster" and chosen["species"]:
+            keywords["values"] = need("values")[0]
+        calls.append(Call(method, f"tl.{method}", need(*arguments), keywords, is_result=True))
+        if chosen["smoothing"] and isinstance(area, Grid) and method in SMOOTHED:
+            calls.append(Call(method, "tl.smooth", (Name(method), chosen["smoothing"]), is_result=True))
         if chosen["land_only"] and isinstance(area, Grid) and "fp" in arguments:
             calls.append(Call(method, "tl.land_only", (Name(method),), is_result=True))
     return calls
@@ -128,12 +167,18 @@ def _comparison(chosen: Mapping[str, Any], picked: Callable[..., dict[str, Any]]
     return calls
 
 
-def run(study: Study, calls: list[Call], progress: Callable[[str], object] | None = None) -> dict[str, xr.Dataset]:
+def run(
+    study: Study, calls: list[Call], progress: Callable[[str], object] | None = None
+) -> dict[str, xr.Dataset | pd.DataFrame]:
     """The results of the calls, by name."""
     variables: dict[str, Any] = {"tl": trajlab, "study": study}
+
+    def resolved(value: Any) -> Any:
+        return value.resolve(variables) if isinstance(value, Name) else value
+
     for call in calls:
-        arguments = [one.resolve(variables) if isinstance(one, Name) else one for one in call.arguments]
-        value = Name(call.function).resolve(variables)(*arguments, **call.keywords)
+        keywords = {name: resolved(one) for name, one in call.keywords.items()}
+        value = resolved(Name(call.function))(*map(resolved, call.arguments), **keywords)
         targets = call.targets.split(", ")
         variables.update(zip(targets, value if len(targets) > 1 else [value], strict=True))
         if progress:
@@ -150,7 +195,7 @@ def as_python(location: str, calls: list[Call]) -> str:
 
 
 def _literal(value: Any) -> str:
-    if isinstance(value, Regions) and not value._bundled:
+    if type(value) is Regions and not value._bundled:
         return "study.regions"
     if isinstance(value, Grid | Sectors | Regions):
         return f"tl.{value!r}"

@@ -6,6 +6,7 @@ from html import escape
 from importlib.metadata import version
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from trajlab import markup
@@ -20,14 +21,24 @@ body { font: 15px/1.5 system-ui, sans-serif; color: #1f2933; max-width: 1100px; 
 h2 { border-top: 1px solid #dde2e7; padding-top: 1em; margin-top: 1.6em }
 .pair { display: flex; flex-wrap: wrap; gap: 2em; align-items: flex-start } .pair img { width: 600px; max-width: 100% }
 .pair > div { flex: 1; min-width: 300px } .tl-table { overflow-x: auto } .tl-table-title { font-weight: 600 }
-table { border-collapse: collapse; font-size: 13px } th, td { padding: 3px 10px; border-bottom: 1px solid #e8ebee; text-align: left }
+table { border-collapse: collapse; font-size: 13px } th, td { padding: 3px 10px; text-align: left }
+tr { border-bottom: 1px solid #e8ebee }
 .tl-number { text-align: right } dl { display: grid; grid-template-columns: max-content 1fr; gap: 2px 1.5em }
-dt { color: #66737f } dd { margin: 0 } summary { cursor: pointer; color: #66737f } pre { background: #f4f6f8; padding: 1em; overflow: auto }
+dt { color: #66737f } dd { margin: 0 } summary { cursor: pointer; color: #66737f }
+pre { background: #f4f6f8; padding: 1em; overflow: auto }
 """
-TITLES = {"pscf": "PSCF", "regions_of_influence": "Regions of Influence"}
+ACRONYMS = ("pscf", "cwt", "rtwc", "qtba")
+TITLES = {
+    "invert": "Inversion",
+    "cluster": "Clusters",
+    "find_episodes": "Episodes",
+    "regions_of_influence": "Regions of Influence",
+}
 
 
-def report(study: Study, results: Mapping[str, xr.Dataset], pictures: Mapping[str, bytes], script: str) -> str:
+def report(
+    study: Study, results: Mapping[str, xr.Dataset | pd.DataFrame], pictures: Mapping[str, bytes], script: str
+) -> str:
     parts = [
         f"<h1>{escape(study.name)}</h1>",
         markup.paragraph(study.description),
@@ -41,17 +52,25 @@ def report(study: Study, results: Mapping[str, xr.Dataset], pictures: Mapping[st
     return f'<!doctype html><html lang="en"><head>{head}</head><body>{"".join(parts)}</body></html>'
 
 
-def _section(name: str, result: xr.Dataset, picture: bytes | None) -> str:
-    title = TITLES.get(name, name.replace("_", " ").capitalize().replace("Pscf", "PSCF"))
+def _highlights(name: str, result: xr.Dataset | pd.DataFrame) -> str:
+    if isinstance(result, pd.DataFrame):
+        return markup.table(result, most=40)
     main, rows = main_variable(result), as_table(result)
     if name.endswith("_difference"):
-        table = markup.table(agreement_classes(result), "Agreement (share in %)")
-    elif "age" in main.dims:
-        table = markup.table(rows[rows["age"] % 12 == 0], "By age, every 12 h")
-    elif picture:
-        table = markup.table(rows.nlargest(12, str(main.name)).iloc[:, :5], f"Highest {label_of(main)}")
-    else:
-        table = markup.table(rows, most=20)
+        return markup.table(agreement_classes(result), "Agreement (share in %)")
+    if "age" in main.dims:
+        return markup.table(rows[rows["age"] % 12 == 0], "By age, every 12 h")
+    if "number" in result.dims:
+        return markup.table(result.drop_dims(set(result.dims) - {"number"}).to_dataframe())
+    if main.name == "p_value":
+        return markup.table(rows.nsmallest(12, "p_value").iloc[:, :5], "Lowest p-values")
+    return markup.table(rows.nlargest(12, str(main.name)).iloc[:, :5], f"Highest {label_of(main)}")
+
+
+def _section(name: str, result: xr.Dataset | pd.DataFrame, picture: bytes | None) -> str:
+    title = " ".join(word.upper() if word in ACRONYMS else word for word in name.split("_"))
+    title = TITLES.get(name, title[0].upper() + title[1:])
+    table = _highlights(name, result)
     image = (
         f'<img alt="Map of {escape(title)}" src="data:image/png;base64,{base64.b64encode(picture).decode()}">'
         if picture

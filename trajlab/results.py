@@ -93,7 +93,8 @@ def land_only(result: xr.Dataset) -> xr.Dataset:
         raise InputError("Only a result on a grid has land and sea cells.")
     result = result.sortby(["lat", "lon"])
     land = xr.DataArray(_land_cells(grid_of(result)), dims=("lat", "lon"))
-    return result.where(land).assign_attrs(result.attrs, land_only="yes")
+    mapped = {name: one.where(land) for name, one in result.data_vars.items() if set(one.dims) == set(land.dims)}
+    return result.assign(mapped).assign_attrs(land_only="yes")
 
 
 @lru_cache(maxsize=8)

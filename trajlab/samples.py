@@ -45,7 +45,7 @@ def as_samples(values: pd.Series | pd.DataFrame) -> Samples:
         numbers = values.to_numpy(dtype=float, na_value=np.nan)
     except (TypeError, ValueError) as error:
         raise InputError(f"{species} holds text, not only numbers ({error}). Read it with read_samples.") from error
-    start, end = _intervals(values.index, species)
+    start, end = intervals_of(values.index, species)
     valid = np.flatnonzero(np.isfinite(numbers) & ~np.isnat(start))
     if valid.size == 0:
         raise InputError(f"{species} has no valid value.")
@@ -72,7 +72,7 @@ def commonest_spacing(times: np.ndarray) -> np.timedelta64 | None:
     return spacings[counts.argmax()] if counts.size else None
 
 
-def _intervals(index: pd.Index, species: str) -> tuple[np.ndarray, np.ndarray]:
+def intervals_of(index: pd.Index, species: str) -> tuple[np.ndarray, np.ndarray]:
     if isinstance(index, pd.PeriodIndex):
         return _utc(index.start_time), _utc((index + 1).start_time)
     if isinstance(index, pd.IntervalIndex) and isinstance(index.left, pd.DatetimeIndex):

@@ -5,6 +5,15 @@ from dataclasses import dataclass
 from typing import Any
 
 NUMBER = (int, float)
+SULPHUR_RATES = (
+    "conversion",
+    "primary_sulphate",
+    "so2_deposition",
+    "so4_deposition",
+    "so2_washout",
+    "so4_washout",
+    "mixing_depth",
+)
 
 
 @dataclass(frozen=True)
@@ -22,6 +31,9 @@ SETTINGS = {
     "start": Setting((dt.date,)),
     "end": Setting((dt.date,)),
     "season": Setting((str,)),
+    "clusters": Setting((int,)),
+    "cluster_method": Setting((str,)),
+    "cluster": Setting((int,)),
     # The footprint
     "rain_threshold": Setting(NUMBER),
     "height_weights": Setting((int, str, dict)),
@@ -32,6 +44,23 @@ SETTINGS = {
     "threshold": Setting((*NUMBER, str)),
     "count_weights": Setting((str, dict), "yikmaz"),
     "land_only": Setting((bool,), False),
+    # Other source maps
+    "cwt_mean": Setting((str,)),
+    "spread": Setting(NUMBER),
+    "smoothing": Setting(NUMBER),
+    "test": Setting((str,)),
+    "min_samples": Setting((int,)),
+    # Planted sources
+    "planted": Setting((list,)),
+    "planted_lifetime": Setting(NUMBER),
+    "error": Setting(NUMBER),
+    "noise": Setting(NUMBER),
+    # Episodes and the sulphur model
+    "episode_samples": Setting((int,)),
+    "padding_days": Setting(NUMBER),
+    "scale": Setting((*NUMBER, dict)),
+    "species_lifetime": Setting(NUMBER),
+    **dict.fromkeys(SULPHUR_RATES, Setting(NUMBER)),
     # Regions of Influence
     "inventory": Setting((str,), "study"),
     # Comparison

@@ -10,6 +10,9 @@ import pandas as pd
 import xarray as xr
 
 from trajlab.errors import InputError, listing, notes_in, require_choice
+from trajlab.io.model_output import read_model_output
+from trajlab.met.meteorology import Meteorology
+from trajlab.met.opening import open_meteorology
 from trajlab.samples import as_samples
 from trajlab.sphere import distance
 from trajlab.trajectories import (
@@ -21,7 +24,7 @@ from trajlab.trajectories import (
     receptor_labels,
     start_positions,
 )
-from trajlab.zones import Grid, Regions, Sectors, Zones
+from trajlab.zones import Grid, GrowingCells, Regions, Sectors, Zones
 
 # A station's position in a study file may be rounded otherwise than in its trajectories.
 NAMING_RADIUS_KM = 15.0
@@ -38,7 +41,11 @@ class Measurements:
 
 @dataclass(eq=False, repr=False)
 class Study:
-    """What ``open_study`` gives. Programs use ``name``, ``paths``, ``samples()``, ``emissions`` and ``settings``."""
+    """What ``open_study`` gives.
+
+    Programs use ``name``, ``paths``, ``receptors``, ``samples()``, ``inventory()``, ``grid()``, ``regions``,
+    ``meteorology``, ``model_output()`` and ``settings``.
+    """
 
     name: str
     paths: xr.Dataset
@@ -47,6 +54,8 @@ class Study:
     description: str = ""
     true_sources: pd.DataFrame | None = None
     regions: Regions | None = None
+    # What open_meteorology takes.
+    weather: dict[str, Any] = field(default_factory=dict)
     zones: dict[str, Any] = field(default_factory=dict)
     settings: dict[str, Any] = field(default_factory=dict)
     # The study file's content, with full paths, from which the study can be opened again.
@@ -92,6 +101,20 @@ class Study:
             raise InputError(f"{self.name} has no emissions. Add an [emissions] table to its study file.")
         return self.emissions
 
+    @cached_property
+    def meteorology(self) -> Meteorology | None:
+        return open_meteorology(**self.weather) if self.weather else None
+
+    def position(self, receptor: str) -> tuple[float, float]:
+        first = int(np.argmax(self.paths["receptor"].values == receptor))
+        lon, lat = (float(axis[first]) for axis in start_positions(self.paths))
+        return lon, lat
+
+    def model_output(self, receptor: str) -> pd.Series | None:
+        """Another model's concentrations at a receptor, where the study names such a file."""
+        place = dict(zip(("lon", "lat"), self.position(receptor), strict=True))
+        return read_model_output(**place | self.origin["model_output"]) if "model_output" in self.origin else None
+
     def species(self, receptor: str | None) -> list[str]:
         return list(
             dict.fromkeys(name for table in self._tables(receptor) for name in table if table[name].notna().any())
@@ -133,11 +156,14 @@ class Study:
                 self._grids[step] = Grid(west, east, south, north, step)
         return self._grids[step]
 
-    def zones_of(self, spec: Mapping[str, Any]) -> Zones:
+    def zones_of(self, spec: Mapping[str, Any], receptor: str | None = None) -> Zones:
         """The zones that a ``[zones]`` table describes."""
         kind = spec.get("kind", "grid")
         if kind == "grid":
             return self.grid(spec.get("step"))
+        if kind == "growing":
+            place = self.position(receptor or self.receptors[0])
+            return GrowingCells(self.grid(spec.get("step")), *place, growth=spec.get("growth", 0.25))
         if kind == "sectors":
             return Sectors(spec.get("count", 8), spec.get("rings", ()))
         return self.regions if kind == "regions" and self.regions else Regions.countries()

@@ -13,13 +13,16 @@ from typing import Any
 
 from trajlab.errors import InputError, Notes, listing, require_choice
 from trajlab.examples import TITLES
+from trajlab.io.model_output import read_model_output
 from trajlab.io.opener import find, load
 from trajlab.io.read_emissions import read_emissions
 from trajlab.io.read_samples import read_samples
 from trajlab.io.read_trajectories import read_trajectories
 from trajlab.io.text import decode
+from trajlab.met.opening import open_meteorology
 from trajlab.settings import NUMBER, SETTINGS
 from trajlab.study import GRID_EDGES, Measurements, Study, with_receptor_names
+from trajlab.study_cache import cached_trajectories
 from trajlab.zones import Grid, Regions, Sectors
 
 FORMAT_VERSION = 1
@@ -34,15 +37,25 @@ TABLES: dict[str, Any] = {
     "emissions": dict,
     "receptors": dict,
     "regions": dict,
+    "meteorology": dict,
+    "model_output": dict,
     "zones": dict,
     "settings": dict,
 }
-ZONE_KEYS: dict[str, Any] = {"kind": str, **dict.fromkeys((*GRID_EDGES, "step"), NUMBER), "count": int, "rings": list}
+ZONE_KEYS: dict[str, Any] = {
+    "kind": str,
+    **dict.fromkeys((*GRID_EDGES, "step"), NUMBER),
+    "count": int,
+    "rings": list,
+    "growth": NUMBER,
+}
 READERS: dict[str, Callable[..., Any]] = {
     "trajectories": read_trajectories,
     "measurements": read_samples,
     "emissions": read_emissions,
     "regions": Regions,
+    "meteorology": open_meteorology,
+    "model_output": read_model_output,
 }
 # The types of reader options that are not text.
 OPTION_TYPES: dict[str, Any] = {
@@ -52,6 +65,8 @@ OPTION_TYPES: dict[str, Any] = {
     "columns": dict,
     "year_pivot": int,
     "year": int,
+    "variable": (str, list),
+    **dict.fromkeys(("pressure", "lon", "lat"), NUMBER),
     "sampling_hour": NUMBER,
     "timezone": (str, *NUMBER),
     "duration": (str, *NUMBER),
@@ -59,16 +74,19 @@ OPTION_TYPES: dict[str, Any] = {
 }
 
 
-def open_study(source: str | os.PathLike, *, progress: Callable[[int], object] | None = None) -> Study:
+def open_study(
+    source: str | os.PathLike, *, client: Any = None, progress: Callable[[int], object] | None = None
+) -> Study:
     """Open a study file, or one of the examples: "teaching" (synthetic), "cubuk" or "london".
 
-    ``progress`` is called with the number of trajectory files read so far.
+    The trajectories are cached until one of their files changes. ``client`` and ``progress`` are as in
+    ``read_trajectories``.
     """
     if isinstance(source, str) and source in TITLES:
         return from_content({"example": source}, source)
     path = Path(source)
     try:
-        return from_content(read_content(path), str(path.absolute()), progress)
+        return from_content(read_content(path), str(path.absolute()), progress, client)
     except InputError as error:
         raise InputError(str(error) if str(error).startswith(path.name) else f"{path.name}: {error}") from error
 
@@ -96,14 +114,17 @@ def with_sources(content: Mapping[str, Any], rename: Callable[[str], str]) -> di
     for key in READERS:
         for table in _as_list(changed.get(key)):
             names = table["source"]
-            table["source"] = rename(names) if isinstance(names, str) else [rename(name) for name in names]
+            if (key, names) != ("meteorology", "teaching"):
+                table["source"] = rename(names) if isinstance(names, str) else [rename(name) for name in names]
+            if "store" in table:
+                table["store"] = rename(table["store"])
     return changed
 
 
 def refuse_to_overwrite(study: Study, outputs: list[Path]) -> None:
     """Stop before a result would replace one of the study's own files."""
     sources = [table["source"] for key in READERS for table in _as_list(study.origin.get(key))]
-    inputs = {path.resolve() for source in sources for path in find(source)}
+    inputs = {path.resolve() for source in sources if source != "teaching" for path in find(source)}
     if clashing := [path for path in outputs if path.resolve() in inputs]:
         raise InputError(f"{clashing[0]} is among the study's own files. Choose another folder with --output.")
 
@@ -129,7 +150,7 @@ def _check(content: dict[str, Any]) -> None:
     if ("example" in content) == ("trajectories" in content):
         raise InputError("it must have either a [trajectories] table with a source, or an example.")
     for key, reader in READERS.items():
-        options = [name for name in inspect.signature(reader).parameters if name != "progress"]
+        options = [name for name in inspect.signature(reader).parameters if name not in ("progress", "client")]
         types = {
             name: OPTION_TYPES.get(name, str) for name in options + (["receptor"] if key == "measurements" else [])
         }
@@ -137,6 +158,8 @@ def _check(content: dict[str, Any]) -> None:
             _check_keys(f"[{key}]", table, types)
             if not table.get("source") or not all(isinstance(name, str) for name in _as_list(table["source"])):
                 raise InputError(f"[{key}] needs a source: a file, folder or pattern, or a list of them.")
+    if "model_output" in content and "variable" not in content["model_output"]:
+        raise InputError("[model_output] needs the variable to read.")
     for name, position in content.get("receptors", {}).items():
         _check_keys(f"receptor {name!r}", position, {"lon": NUMBER, "lat": NUMBER})
         if len(position) < 2:
@@ -147,7 +170,9 @@ def _check(content: dict[str, Any]) -> None:
 
 def _check_zones(zones: dict[str, Any], has_regions: bool) -> None:
     _check_keys("[zones]", zones, ZONE_KEYS)
-    require_choice("The kind of zones", zones.get("kind", "grid"), ("grid", "sectors", "countries", "regions"))
+    require_choice(
+        "The kind of zones", zones.get("kind", "grid"), ("grid", "growing", "sectors", "countries", "regions")
+    )
     if zones.get("kind") == "regions" and not has_regions:
         raise InputError("zones of the kind 'regions' need a [regions] table with a source.")
     if given := [edge for edge in GRID_EDGES if edge in zones]:
@@ -175,11 +200,13 @@ def _suggestion(key: str, known: Iterable[str]) -> str:
     return f"Did you mean {close[0]!r}?" if close else f"It takes: {listing(known, 40)}."
 
 
-def from_content(content: Mapping[str, Any], location: str, progress: Callable[[int], object] | None = None) -> Study:
+def from_content(
+    content: Mapping[str, Any], location: str, progress: Callable[[int], object] | None = None, client: Any = None
+) -> Study:
     if "example" in content:
         study = _example(content["example"])
     else:
-        study = Study(content["name"], read_trajectories(**content["trajectories"], progress=progress))
+        study = Study(content["name"], cached_trajectories(content["trajectories"], client, progress))
     paths = study.paths.assign_attrs(synthetic="Synthetic data") if content.get("synthetic") else study.paths
     positions = {name: (place["lon"], place["lat"]) for name, place in content.get("receptors", {}).items()}
     paths = with_receptor_names(paths, positions)
@@ -200,6 +227,7 @@ def from_content(content: Mapping[str, Any], location: str, progress: Callable[[
         measurements=measurements or study.measurements,
         emissions=read_emissions(**content["emissions"]) if "emissions" in content else study.emissions,
         regions=Regions(**content["regions"]) if "regions" in content else None,
+        weather=content.get("meteorology", {"source": "teaching"} if content.get("example") == "teaching" else {}),
         zones={**study.zones, **content.get("zones", {})},
         settings=dict(content.get("settings", {})),
         origin=dict(content),

@@ -97,18 +97,18 @@ def is_forward(paths: xr.Dataset) -> np.ndarray:
     return paths["lon"].isel(age=ahead).notnull().any("age").values
 
 
-def by_part(function: Callable[[xr.Dataset], Result], paths: xr.Dataset) -> list[Result]:
+def by_part(function: Callable[[xr.Dataset], Result], paths: xr.Dataset, client: Any = None) -> list[Result]:
     """A function's results for consecutive parts of the trajectories, each in memory; on Dask where they are lazy."""
     lazy = paths["lon"].chunks
     size = max(1, PART_ENDPOINTS // paths.sizes["age"])
     edges = np.cumsum([0, *(lazy[0] if lazy else [paths.sizes["trajectory"]])])
     bounds = [(at, min(at + size, end)) for first, end in pairwise(edges) for at in range(first, end, size)]
     parts = [paths.isel(trajectory=slice(*bound)) for bound in bounds]
-    if not lazy:
+    if not lazy and client is None:
         return [function(part) for part in parts]
     import dask
 
-    return list(dask.compute(*(dask.delayed(function)(part) for part in parts)))
+    return list(dask.compute(*(dask.delayed(function)(part) for part in parts), scheduler=client))
 
 
 def thinned(paths: xr.Dataset, most: int) -> xr.Dataset:
@@ -201,8 +201,13 @@ def select(
     start: Any = None,
     end: Any = None,
     season: str | None = None,
+    clusters: xr.Dataset | None = None,
+    cluster: int | None = None,
 ) -> xr.Dataset:
-    """The trajectories that pass the dashboards' filters. ``start`` and ``end`` are whole days, both included."""
+    """The trajectories that pass the dashboards' filters. ``start`` and ``end`` are whole days, both included.
+
+    ``cluster`` is a number of ``clusters``, the result of ``cluster`` for these same trajectories.
+    """
     times = pd.DatetimeIndex(along_trajectory(paths, "start_time"))
     keep = np.ones(len(times), dtype=bool)
     if receptor is not None:
@@ -218,12 +223,17 @@ def select(
     if season is not None:
         require_choice("season", season, SEASONS)
         keep &= times.month.isin(SEASONS[season])
+    if cluster is not None:
+        if clusters is None or not np.array_equal(clusters["start_time"].values, times.values):
+            raise InputError("To select a cluster, give as clusters the result of cluster for the same trajectories.")
+        require_choice("cluster", cluster, clusters["number"].values.tolist())
+        keep &= clusters["cluster"].values == cluster
     if not keep.any():
         raise InputError(
             f"No trajectory passes these filters. The trajectories run from {period(times)}: "
             "widen the dates, or choose another season or start height."
         )
-    return paths.isel(trajectory=np.flatnonzero(keep))
+    return paths.copy() if keep.all() else paths.isel(trajectory=np.flatnonzero(keep))
 
 
 def _among(what: str, labels: np.ndarray, wanted: Sequence[str]) -> np.ndarray:

@@ -57,6 +57,15 @@ class Weighting:
             "lifetime": "none" if self.lifetime is None else float(self.lifetime),
         }
 
+    def needs(self, paths: xr.Dataset) -> list[str]:
+        """The variables that it reads, so that no others are fetched from a store."""
+        optional = {
+            "rain": self.rain_threshold,
+            "height": self.height_weights,
+            "mixing_depth": self.height_weights == "mixing_layer",
+        }
+        return ["lon", "lat", *(name for name, is_used in optional.items() if is_used and name in paths)]
+
     def apply(self, paths: xr.Dataset) -> Endpoints:
         ages = paths["age"].values.astype(float)
         present = has_position(paths)

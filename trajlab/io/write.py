@@ -2,6 +2,7 @@
 
 import json
 import os
+import shutil
 import tempfile
 from pathlib import Path
 from typing import Any
@@ -15,6 +16,7 @@ import xarray as xr
 from trajlab.emissions import on_the_map
 from trajlab.errors import InputError, listing
 from trajlab.io import cf_trajectories, netcdf
+from trajlab.io.tdump_writer import tdump_text, write_tdumps
 from trajlab.results import as_table, cell_boxes, grid_of, main_variable, outlines, zone_kind
 from trajlab.storage import replacing
 from trajlab.trajectories import as_trajectories
@@ -29,11 +31,14 @@ WGS84 = {
 }
 
 
-def export(data: xr.Dataset, path: str | os.PathLike, variable: str | None = None, **figure_options: Any) -> Path:
+def export(
+    data: xr.Dataset | pd.DataFrame, path: str | os.PathLike, variable: str | None = None, **figure_options: Any
+) -> Path:
     """Write a result or trajectories in the format that the file's ending names. The write is all or nothing.
 
     Results: ``.nc`` (CF NetCDF), ``.csv``, ``.tif`` (GeoTIFF), ``.geojson``, ``.gpkg``, ``.png``, ``.svg``, ``.pdf``.
-    Trajectories: ``.nc``, ``.csv``, ``.geojson`` and ``.gpkg``.
+    Trajectories: ``.nc``, ``.csv``, ``.geojson``, ``.gpkg``, and ``.tdump`` for HYSPLIT's format: one file if they
+    start at one time, and else a folder of that name with a file for each start. Tables: ``.csv``.
 
     GeoTIFFs and figures show ``variable``, by default the first. Figures take the options of ``plot.map``, and
     ``width`` in inches.
@@ -44,8 +49,15 @@ def export(data: xr.Dataset, path: str | os.PathLike, variable: str | None = Non
         raise InputError(
             f"{target.name}: these data can be written as {listing(formats_for(data))}, not as {suffix or 'that'}."
         )
+    if suffix == ".tdump" and len(np.unique(data["start_time"].values)) > 1:
+        write_tdumps(data, target)
+        return target
     with replacing(target) as draft:
-        if suffix in FIGURES:
+        if isinstance(data, pd.DataFrame):
+            draft.write_bytes(csv_bytes(data, bool(data.attrs.get("synthetic"))))
+        elif suffix == ".tdump":
+            draft.write_bytes(tdump_text(data).encode("ascii"))
+        elif suffix in FIGURES:
             from trajlab.scene.figure import save_figure
 
             save_figure(data, draft, variable, **figure_options)
@@ -62,17 +74,22 @@ def export(data: xr.Dataset, path: str | os.PathLike, variable: str | None = Non
 
 def exported_bytes(data: xr.Dataset, name: str, variable: str | None = None, **figure_options: Any) -> bytes:
     with tempfile.TemporaryDirectory() as folder:
-        return export(data, Path(folder, name), variable, **figure_options).read_bytes()
+        if not name.endswith(".tdump.zip"):
+            return export(data, Path(folder, name), variable, **figure_options).read_bytes()
+        write_tdumps(data, Path(folder, "runs"))
+        return Path(shutil.make_archive(f"{folder}/runs", "zip", f"{folder}/runs")).read_bytes()
 
 
 def _is_trajectories(data: xr.Dataset) -> bool:
-    return "lon" in data.data_vars and "age" in data.variables
+    return "lon" in data.data_vars and "age" in data.variables and "number" not in data.dims
 
 
-def formats_for(data: xr.Dataset) -> list[str]:
+def formats_for(data: xr.Dataset | pd.DataFrame) -> list[str]:
+    if isinstance(data, pd.DataFrame):
+        return [".csv"]
     main_variable(data)
     if _is_trajectories(data):
-        return [".nc", ".csv", ".geojson", ".gpkg"]
+        return [".nc", ".csv", ".geojson", ".gpkg", ".tdump"]
     if {"lat", "lon"} <= set(data.dims):
         return [".nc", ".csv", ".tif", ".geojson", ".gpkg", *FIGURES]
     return [".nc", ".csv", ".geojson", ".gpkg", *FIGURES] if "zone" in data.dims else [".nc", ".csv"]
@@ -84,9 +101,10 @@ def csv_bytes(table: pd.DataFrame, synthetic: bool = False) -> bytes:
     def inert(cell: Any) -> Any:
         return f"'{cell}" if isinstance(cell, str) and cell.lstrip(" ")[:1] in tuple("=+-@\t\r") else cell
 
-    table = table.assign(data="synthetic") if synthetic else table.copy()
+    table = table.reset_index(drop=not any(table.index.names))
+    table = table.assign(data="synthetic") if synthetic else table
     for name in table.select_dtypes(exclude=["number", "datetime", "bool"]):
-        table[name] = table[name].map({cell: inert(cell) for cell in table[name].unique()})
+        table[name] = table[name].astype(object).map(inert)
     text = table.rename(columns=inert).to_csv(index=False, lineterminator="\n")
     return text.encode("ascii" if text.isascii() else "utf-8-sig")
 

@@ -1,6 +1,22 @@
 """Results as HoloViews and GeoViews objects. Each shows itself in a notebook."""
 
-from trajlab.plot.charts import bars, deviation, lines, profiles, rose, series
-from trajlab.plot.maps import map, trajectories
+from trajlab.plot.charts import bars, boxes, deviation, lines, profiles, scatter, series
+from trajlab.plot.maps import map
+from trajlab.plot.paths import clusters, trajectories
+from trajlab.plot.roses import rose
+from trajlab.plot.weather import synoptic
 
-__all__ = ["bars", "deviation", "lines", "map", "profiles", "rose", "series", "trajectories"]
+__all__ = [
+    "bars",
+    "boxes",
+    "clusters",
+    "deviation",
+    "lines",
+    "map",
+    "profiles",
+    "rose",
+    "scatter",
+    "series",
+    "synoptic",
+    "trajectories",
+]

@@ -8,6 +8,7 @@ from bokeh.models import Label, Legend
 from trajlab.scene.colours import INK, MUTED
 
 FONT = "system-ui, -apple-system, 'Segoe UI', Roboto, Helvetica, Arial, sans-serif"
+NUMBER_JS = """return !isFinite(value) ? "unknown" : value.toLocaleString("en", {maximumSignificantDigits: 4})"""
 
 
 def load_backend() -> None:
@@ -30,7 +31,7 @@ def plain_text(text: object) -> str:
     return str(text).replace("$$", "$ $").replace("\\[", "[").replace("\\(", "(")
 
 
-def titled(title: str, *hooks: Any, synthetic: bool = False) -> dict[str, Any]:
+def titled(title: str, *hooks: Any, synthetic: bool = False, is_map: bool = False) -> dict[str, Any]:
     """The options of a finished plot."""
 
     def finish(plot: Any, element: Any) -> None:
@@ -55,16 +56,30 @@ def titled(title: str, *hooks: Any, synthetic: bool = False) -> dict[str, Any]:
                 label_text_font=FONT, label_text_font_size="11px", border_line_color=None, padding=4, margin=4
             )
             legend.update(background_fill_alpha=0.8, glyph_height=14, label_height=14, title=None)
-        if synthetic:
+        figure.tags = ["synthetic"] * synthetic
+        if synthetic and is_map:
             corner(figure, "Synthetic data")
 
-    escaped = plain_text(title).replace("{", "{{").replace("}", "}}")
+    escaped = (
+        plain_text(marked_synthetic(title) if synthetic and not is_map else title).replace("{", "{{").replace("}", "}}")
+    )
     return {"title": escaped, "hooks": [finish, *hooks], "shared_axes": False}
 
 
-def corner(figure: Any, text: str) -> None:
+def marked_synthetic(title: str) -> str:
+    return f"{title} (synthetic)" if title else "Synthetic data"
+
+
+def corner(figure: Any, text: str, *tags: str) -> None:
     """A remark in the lower left corner, which stays on a saved picture."""
     earlier = len(figure.select(name="remark"))
-    place = {"x": 5, "y": 4 + 16 * earlier, "x_units": "screen", "y_units": "screen", "name": "remark"}
+    place = {
+        "x": 5,
+        "y": 4 + 16 * earlier,
+        "x_units": "screen",
+        "y_units": "screen",
+        "name": "remark",
+        "tags": list(tags),
+    }
     style = {"text_font": FONT, "text_font_size": "10px", "text_color": MUTED, "background_fill_color": "white"}
     figure.add_layout(Label(text=text, background_fill_alpha=0.8, padding=2, **place, **style))

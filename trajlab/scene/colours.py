@@ -12,6 +12,7 @@ MUTED = "#66737f"
 LAND = "#eceae5"
 BORDER = "#47515c"
 SOURCE = "#00c2d1"
+MARK = "#007a4d"
 POLLUTED, CLEAN = "#d55e00", "#7ba7c7"
 # Okabe and Ito's colours.
 CATEGORIES = (
@@ -27,13 +28,30 @@ CATEGORIES = (
     "#999933",
 )
 
-LOGARITHMIC = {"residence_time", "hours", "polluted_hours", "samples", "roi", "share", "index", "emission"}
+LOGARITHMIC = {
+    "residence_time",
+    "hours",
+    "polluted_hours",
+    "samples",
+    "roi",
+    "share",
+    "index",
+    "emission",
+    "p_value",
+    "q_value",
+    "contribution",
+    "so2_share",
+    "so2_contribution",
+}
 COLOURMAPS = {
     **dict.fromkeys(("residence_time", "hours", "samples"), "YlGnBu"),
     **dict.fromkeys(("percent_difference", "weighting_effect"), "viridis_r"),
     "emission": "YlOrBr",
+    **dict.fromkeys(("p_value", "q_value"), "BuPu_r"),
+    **dict.fromkeys(("uncertainty", "support"), "PuBu"),
 }
 FIXED_LIMITS = {"percent_difference": (0.0, 200.0), "weighting_effect": (0.0, 100.0)}
+CONCENTRATIONS = {"cwt", "rtwc", "qtba"}
 DECADES = 3
 
 
@@ -55,6 +73,10 @@ def palette(colourmap: str) -> list[str]:
     return [matplotlib.colors.to_hex(colour) for colour in matplotlib.colormaps[colourmap](np.linspace(low, high, 128))]
 
 
+def category(number: int) -> str:
+    return CATEGORIES[number % len(CATEGORIES)]
+
+
 def label_of(values: xr.DataArray) -> str:
     name, units = values.attrs.get("long_name", values.name), values.attrs.get("units", "")
     if units == "1" and str(values.name) in ("pscf", "raw"):
@@ -74,11 +96,17 @@ def scale_for(
         log = name in LOGARITHMIC and "bearing" not in fields[0].coords and not (clim and clim[0] <= 0)
     log = bool(log and positive.size and positive.max() > positive.min())
     colourmap = COLOURMAPS.get(name, "magma_r")
-    if clim is None and log:
+    if clim is None and name in ("p_value", "q_value") and log:
+        clim = 0.001, 1.0
+    elif clim is None and name in CONCENTRATIONS and not log and values.size >= 100:
+        # A few cells that one trajectory crossed should not set the scale.
+        low, high = np.percentile(values, (1, 99.5))
+        clim = (low, high) if high > low else (0.0, _round_up(high))
+    elif clim is None and log:
         clim = max(positive.min(), positive.max() / 10**DECADES), positive.max()
     elif clim is None:
         low, high = (values.min(), values.max()) if values.size else (0.0, 1.0)
-        if low < 0 < high and -low > high / 10:
+        if low < 0 < high and (-low > high / 10 or name == "incremental_probability"):
             colourmap, clim = "RdBu_r", (-_round_up(max(-low, high)), _round_up(max(-low, high)))
         else:
             clim = FIXED_LIMITS.get(name) or (min(0.0, low), _round_up(high))

@@ -69,6 +69,9 @@ def _figure(view: View, width: float, sources: pd.DataFrame | None) -> Figure:
                 patches.PathPatch(outline, facecolor=colourmap(norm(value)), edgecolor="white", linewidth=0.3)
             )
     axes.plot(*coast.T, color=colours.BORDER, linewidth=0.35)
+    if view.marks is not None:
+        axes.plot(*view.marks.T, color="white", linewidth=1.7, solid_capstyle="projecting")
+        axes.plot(*view.marks.T, color=colours.MARK, linewidth=0.9, solid_capstyle="projecting")
     if sources is not None:
         sizes = (2 + 11 * np.sqrt(sources["strength"] / sources["strength"].max())) ** 2
         axes.scatter(
@@ -88,9 +91,9 @@ def _figure(view: View, width: float, sources: pd.DataFrame | None) -> Figure:
     for axis, label in ((axes.xaxis, longitude_label), (axes.yaxis, latitude_label)):
         axis.set_major_locator(ticker.MaxNLocator(6, steps=[1, 2, 5, 10]))
         axis.set_major_formatter(ticker.FuncFormatter(lambda value, _, label=label: label(value)))
-    if view.synthetic:
+    if remarks := [view.legend] * bool(view.legend) + ["Synthetic data"] * view.synthetic:
         box = {"facecolor": "white", "edgecolor": "none", "alpha": 0.8, "pad": 1.5}
-        axes.text(0.012, 0.015, "Synthetic data", transform=axes.transAxes, fontsize=7, bbox=box)
+        axes.text(0.012, 0.015, "\n".join(remarks), transform=axes.transAxes, fontsize=7, bbox=box)
     below, above = bool((view.values < scale.low).any()), bool((view.values > scale.high).any())
     bar = figure.colorbar(
         matplotlib.cm.ScalarMappable(norm, colourmap),

@@ -3,21 +3,25 @@
 from dataclasses import dataclass
 
 import numpy as np
+import shapely
 import xarray as xr
 
 from trajlab.errors import InputError
-from trajlab.results import main_variable, receptors_of, zone_kind
+from trajlab.results import grid_of, main_variable, outlines, receptors_of, zone_kind
 from trajlab.scene.colours import Scale, scale_for
-from trajlab.scene.extent import Extent, of_result
+from trajlab.scene.extent import Extent, joined_rings, of_result, placed, polygons_in
 from trajlab.sphere import wrap_longitude
 
 TITLES = {
     "pscf": "PSCF of {species}",
-    "raw": "PSCF of {species}, before count weights",
+    "cwt": "CWT of {species}",
+    "rtwc": "RTWC of {species}",
+    "qtba": "QTBA of {species}",
     "roi": "Regions of Influence",
     "emission": "Emissions of {pollutant}",
 }
-ALSO_ON_HOVER = ("hours", "samples", "residence_time", "emission", "share")
+FALSE_DISCOVERY_RATE = 0.05
+ALSO_ON_HOVER = ("uncertainty", "q_value", "contribution", "hours", "samples", "residence_time", "emission", "share")
 
 
 @dataclass(frozen=True)
@@ -27,6 +31,9 @@ class View:
     title: str
     scale: Scale
     extent: Extent
+    # The outline of the significant zones, with NaN between its pieces, and what it means.
+    marks: np.ndarray | None = None
+    legend: str = ""
 
     @property
     def kind(self) -> str:
@@ -58,6 +65,7 @@ def view_of(
     clim: tuple[float, float] | None = None,
     log: bool | None = None,
     extent: tuple[float, float, float, float] | None = None,
+    significant: xr.Dataset | None = None,
 ) -> View:
     if isinstance(result, xr.DataArray):
         result = result.to_dataset(name=result.name or "value")
@@ -79,4 +87,25 @@ def view_of(
     frame = Extent(*extent) if extent else of_result(result, name)
     if frame.east <= frame.west:
         frame = frame._replace(east=frame.east + 360)
-    return View(result, name, title, scale_for([values], clim, log), frame)
+    marks = (None, "") if significant is None else _marks(significant, frame)
+    return View(result, name, title, scale_for([values], clim, log), frame, *marks)
+
+
+def _marks(test: xr.Dataset, frame: Extent) -> tuple[np.ndarray, str]:
+    passed = main_variable(test, "q_value") < FALSE_DISCOVERY_RATE
+    if zone_kind(test) == "grid":
+        grid = grid_of(test)
+        lon, lat = grid._edges()
+        lon = lon + 360 * round((frame.middle - lon.mean()) / 360)
+        inside = np.pad(passed.sortby(["lat", "lon"]).transpose("lat", "lon").values, 1)
+        pieces = []
+        for axis in (0, 1):
+            row, column = np.nonzero(np.diff(inside[:, 1:-1] if axis == 0 else inside[1:-1], axis=axis))
+            ends = [(lon[column], lat[row]), (lon[column + 1 - axis], lat[row + axis]), (row * np.nan,) * 2]
+            pieces.append(np.transpose(ends, (2, 0, 1)).reshape(-1, 2))
+        lines = np.concatenate(pieces)
+    else:
+        area = shapely.union_all(shapely.make_valid(placed(outlines(test)[passed.values], frame)))
+        lines = joined_rings(shapely.get_rings(polygons_in(area))).reshape(-1, 2)
+    rule = f"q < {FALSE_DISCOVERY_RATE:g}, {test.attrs.get('test', '')} test"
+    return lines, f"Outlined: significant ({rule})" if passed.any() else f"Nothing is significant ({rule})"

@@ -62,7 +62,8 @@ def combine_receptors(
         for key, value in results[0].attrs.items()
         if all(np.array_equal(value, one.attrs.get(key, [])) for one in results)
     }
-    settings |= {"synthetic": one.attrs["synthetic"] for one in results if "synthetic" in one.attrs}
+    if made_up := [one.attrs["synthetic"] for one in results if "synthetic" in one.attrs]:
+        settings["synthetic"] = made_up[0]
     lon, lat = (np.concatenate(axis) for axis in zip(*map(receptors_of, results), strict=True))
     settings |= {"combined": how, "receptor_lon": lon, "receptor_lat": lat, "notes": notes.publish()}
     if how == "pool" and name in ("pscf", "cwt"):

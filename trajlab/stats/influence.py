@@ -34,7 +34,7 @@ def regions_of_influence(fp: Footprint, emissions: Any, *, year: int | None = No
     variables = residence_variables(fp)
     notes = Notes()
     settings: dict[str, Any] = {}
-    if isinstance(emissions, pd.Series) or (isinstance(emissions, Mapping) and not isinstance(emissions, xr.Dataset)):
+    if is_by_name(emissions):
         emission = by_name(emissions, fp.zones, notes)
     else:
         emission, settings = _in_zones(fp, as_inventory(emissions), year, notes)
@@ -64,7 +64,9 @@ def _in_zones(fp: Footprint, sources: xr.Dataset, year: int | None, notes: Notes
     lon, lat = receptor_positions(fp.paths)
     if isinstance(fp.zones, Sectors) and len(lon) > 1:
         raise InputError("A sector covers different sources at each receptor. Select one receptor.")
-    weights = _year_weights(fp, np.unique(sources["year"].values), year, notes)
+    weights = (
+        pd.Series(inventory_years(fp, sources, year, notes)[fp._present]).value_counts(normalize=True).sort_index()
+    )
     weight = pd.Series(sources["year"].values).map(weights).to_numpy(dtype=float, na_value=0.0, copy=True)
     chosen = sources.isel(source=weight > 0)
     if np.isnan(chosen["west"].values).all():
@@ -84,7 +86,7 @@ def _in_zones(fp: Footprint, sources: xr.Dataset, year: int | None, notes: Notes
         _note_partly_covered(fp, shapely.from_wkt(sources.attrs["extent"]), notes)
     settings = {
         "pollutant": str(sources.attrs.get("pollutant", "")),
-        "emission_years": " ".join(str(one) for one in weights if one),
+        "emission_years": " ".join(str(one) for one in weights.index if one),
         "emission_total": total,
         "emission_outside_zones": outside,
     }
@@ -100,19 +102,22 @@ def _note_partly_covered(fp: Footprint, extent: shapely.Geometry, notes: Notes) 
         notes.add("The inventory covers only part of some regions", *(fp.zones.names[zone] for zone in partly))
 
 
-def _year_weights(fp: Footprint, years: np.ndarray, year: int | None, notes: Notes) -> dict[int, float]:
-    if year is not None:
-        if year not in years:
-            raise InputError(f"The inventory has no year {year}. It has: {listing(years, 40)}.")
-        return {year: 1.0}
-    if years.tolist() == [0]:
-        return {0: 1.0}
-    own = fp._start_times[fp._present].astype("datetime64[Y]").astype(int) + 1970
+def is_by_name(emissions: Any) -> bool:
+    return isinstance(emissions, pd.Series | Mapping) and not isinstance(emissions, xr.Dataset)
+
+
+def inventory_years(fp: Footprint, sources: xr.Dataset, year: int | None, notes: Notes) -> np.ndarray:
+    """For each trajectory, the year of the inventory that it uses."""
+    years = np.unique(sources["year"].values)
+    if year is not None and year not in years:
+        raise InputError(f"The inventory has no year {year}. It has: {listing(years, 40)}.")
+    if year is not None or years.tolist() == [0]:
+        return np.full(len(fp._present), year or 0)
+    own = fp._start_times.astype("datetime64[Y]").astype(int) + 1970
     nearest = years[np.abs(own[:, None] - years).argmin(axis=1)]
     if (borrowed := nearest != own).any():
         notes.add(
             f"Trajectories of {listing(np.unique(own[borrowed]))} use the emissions of "
             f"{listing(np.unique(nearest[borrowed]))}, the nearest in the inventory"
         )
-    used, counts = np.unique(nearest, return_counts=True)
-    return dict(zip(used.tolist(), (counts / counts.sum()).tolist(), strict=True))
+    return nearest

@@ -10,7 +10,7 @@ import xarray as xr
 from trajlab.io.write import csv_bytes, exported_bytes, formats_for
 from trajlab.ui.transfer import Offer, file_stem
 
-FORMAT_NAMES = {".nc": "NetCDF", ".tif": "GeoTIFF", ".geojson": "GeoJSON", ".gpkg": "GeoPackage"}
+FORMAT_NAMES = {".nc": "NetCDF", ".tif": "GeoTIFF", ".geojson": "GeoJSON", ".gpkg": "GeoPackage", ".tdump.zip": "tdump"}
 
 
 @dataclass(eq=False)
@@ -22,6 +22,7 @@ class Map:
     title: str | None = None
     clim: tuple[float, float] | None = None
     log: bool | None = None
+    significant: xr.Dataset | None = None
 
 
 @dataclass(eq=False)
@@ -41,9 +42,7 @@ class Table:
 def offer(title: str, data: Any, synthetic: bool, variable: str | None = None, /, **figure_options: Any) -> Offer:
     stem = file_stem(f"{title} synthetic" if synthetic else title)
     if not isinstance(data, xr.Dataset):
-        table = pd.DataFrame(data)
-        table = table if table.index.name is None else table.reset_index()
-        return Offer(title, {"CSV": (f"{stem}.csv", partial(csv_bytes, table, synthetic))})
+        return Offer(title, {"CSV": (f"{stem}.csv", partial(csv_bytes, pd.DataFrame(data), synthetic))})
     return Offer(
         title,
         {
@@ -51,6 +50,6 @@ def offer(title: str, data: Any, synthetic: bool, variable: str | None = None, /
                 stem + suffix,
                 partial(exported_bytes, data, stem + suffix, variable, **figure_options),
             )
-            for suffix in formats_for(data)
+            for suffix in (one.replace(".tdump", ".tdump.zip") for one in formats_for(data))
         },
     )

@@ -36,7 +36,7 @@ def copy_notebooks(folder: Path) -> tuple[list[str], list[str]]:
     return copied, kept
 
 
-def dashboard(study: str | None, ip: str, port: int | None, browser: bool, shared: bool) -> int:
+def dashboard(study: str | None, weather: str | None, ip: str, port: int | None, browser: bool, shared: bool) -> int:
     settings = json.loads(VOILA_SETTINGS.read_text(encoding="utf-8"))
     flags = [
         f"--{group}.{name}={one}"
@@ -48,7 +48,11 @@ def dashboard(study: str | None, ip: str, port: int | None, browser: bool, share
     if port is not None:
         _require_free(ip, port)
         flags.append(f"--port={port}")
-    environment = {"TRAJLAB_STUDY": study or "", "TRAJLAB_SHARED": "1" if shared or not _is_loopback(ip) else ""}
+    environment = {
+        "TRAJLAB_STUDY": study or "",
+        "TRAJLAB_METEOROLOGY": weather or "",
+        "TRAJLAB_SHARED": "1" if shared or not _is_loopback(ip) else "",
+    }
     return _serve(["voila", str(notebooks_folder()), *flags], environment)
 
 

@@ -101,8 +101,8 @@ class Upload(anywidget.AnyWidget):
             raise InputError(f"{count:,} files is over the limit of {limits.FILE_COUNT:,}.")
         if size > limits.UPLOAD_BYTES:
             raise InputError(
-                f"{size / limits.MEGABYTE:,.0f} MB is over the upload limit of {limits.UPLOAD_BYTES / limits.MEGABYTE:,.0f} MB. "
-                "Send a zip, or name the files in a study file."
+                f"{size / limits.MEGABYTE:,.0f} MB is over the upload limit of "
+                f"{limits.UPLOAD_BYTES / limits.MEGABYTE:,.0f} MB. Send a zip, or name the files in a study file."
             )
 
     def _store(self, names: list[list[Any]], buffers: list[memoryview]) -> None:

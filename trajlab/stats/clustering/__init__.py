@@ -33,9 +33,9 @@ def cluster(
 ) -> xr.Dataset:
     """Sort trajectories into ``k`` clusters, numbered from 1 for the largest.
 
-    ``cluster`` is each trajectory's number, or NaN if it is ``too_short``; ``paths.isel(trajectory=result.cluster == 2)``
-    filters any other analysis. Along ``number`` are the mean paths (``lon``, ``lat``, ``height``), each cluster's
-    ``share`` and, with ``values``, its concentrations.
+    ``cluster`` is each trajectory's number, or NaN if it is ``too_short``. To filter any other analysis, use
+    ``paths.isel(trajectory=result.cluster.values == 2)``. Along ``number`` are the mean paths (``lon``, ``lat``,
+    ``height``), each cluster's ``share`` and, with ``values``, its concentrations.
 
     method
         ``"ward"``: HYSPLIT's method, Ward's linkage on the Earth-centred x, y, z of the endpoints. It also gives the

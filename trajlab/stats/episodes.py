@@ -1,0 +1,73 @@
+"""Episodes: runs of consecutive samples above a threshold."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from trajlab.errors import InputError, require_count
+from trajlab.samples import as_samples, commonest_spacing, intervals_of
+
+DAY = np.timedelta64(1, "D")
+
+
+def find_episodes(
+    values: pd.Series,
+    *,
+    threshold: float | str | None = None,
+    percentile: float | None = None,
+    min_samples: int = 1,
+    padding_days: float = 0,
+) -> pd.DataFrame:
+    """The runs of at least ``min_samples`` samples above a ``threshold`` or a ``percentile`` (Freiwan 2005, 2.4).
+
+    A missing sample ends a run, whether its row is blank or absent. Each row has the ``start`` of the first sample and
+    the ``end`` of the last, so four days from 26 August end at midnight on the 30th; the ``samples`` and ``days``; the
+    ``peak``, its ``peak_time`` and the ``mean``; and ``padded_start`` and ``padded_end``, ``padding_days`` wider.
+    """
+    if (threshold is None) == (percentile is None):
+        raise InputError("Give either a threshold, as a concentration, or a percentile.")
+    require_count("min_samples", min_samples)
+    if not padding_days >= 0 or not (percentile is None or 0 <= percentile <= 100):
+        raise InputError("padding_days must be 0 or more, and percentile between 0 and 100.")
+    samples = as_samples(values)
+    limit = np.percentile(samples.value, percentile or 0) if threshold is None else threshold
+    limit = samples.value.mean() if limit == "mean" else limit
+    if isinstance(limit, str) or not np.isfinite(limit):
+        raise InputError(f"threshold must be a concentration or 'mean', not {threshold!r}.")
+
+    rows = np.unique(intervals_of(values.index, samples.species)[0])
+    spacing = commonest_spacing(rows)
+    # Samples may be a change of filter apart, or taken every third day, with none missing.
+    absent = (samples.start[1:] > samples.end[:-1]) & (
+        np.diff(samples.start) >= (DAY if spacing is None else spacing) * 1.5
+    )
+    absent &= samples.start[1:] - samples.end[:-1] >= (samples.end - samples.start)[:-1] / 2
+    blank = np.diff(np.searchsorted(rows, samples.start)) > 1
+    above = samples.value > limit
+    run = np.cumsum(np.append(True, absent | blank | ~above[:-1]))
+    table = pd.DataFrame({"start": samples.start, "end": samples.end, "value": samples.value})[above]
+    runs = table.groupby(run[above])
+    episodes = runs.agg(start=("start", "min"), end=("end", "max"), samples=("value", "size"), peak=("value", "max"))
+    episodes.insert(3, "days", (episodes["end"] - episodes["start"]) / DAY)
+    padding = pd.Timedelta(days=padding_days)
+    episodes = episodes.assign(
+        peak_time=samples.start[runs["value"].idxmax().to_numpy(dtype=int)],
+        mean=runs["value"].mean(),
+        padded_start=episodes["start"] - padding,
+        padded_end=episodes["end"] + padding,
+    )
+    episodes = episodes[episodes["samples"] >= min_samples].reset_index(drop=True)
+    years = np.unique(pd.DatetimeIndex(samples.start).year).tolist()
+    episodes.attrs = {"threshold": float(limit), "species": samples.species, "units": samples.units, "years": years}
+    return episodes
+
+
+def episode_counts(episodes: pd.DataFrame) -> pd.DataFrame:
+    """How many episodes began in each month (columns 1 to 12) of each year that has samples."""
+    start = pd.DatetimeIndex(episodes["start"])
+    years: Sequence[int] = episodes.attrs.get("years") or sorted(set(start.year))
+    counts = pd.DataFrame(0, pd.Index(years, name="year"), pd.RangeIndex(1, 13, name="month"))
+    for year, month in zip(start.year, start.month, strict=True):
+        counts.loc[year, month] += 1
+    return counts

@@ -1,0 +1,95 @@
+"""Modelled against measured."""
+
+import re
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from trajlab.errors import InputError, Notes
+from trajlab.samples import Samples, as_samples
+from trajlab.trajectories import period
+
+# A mean over less of its interval than this is remarked on.
+COVERAGE = 0.75
+
+
+def verify(modelled: xr.DataArray | pd.Series, measured: pd.Series) -> xr.Dataset:
+    """The ``modelled`` and ``measured`` pairs by ``time``, and their scores (Freiwan 2005, 6.2).
+
+    ``bias`` is mean(M - O), ``nmb`` is 100 Σ(M - O) / Σ O, and ``fac2`` the share in % with M / O from 0.5 to 2; also
+    ``rmse``, Pearson's ``r`` and the number of ``pairs``. Modelled 1 and 3 against measured 2 and 8 has a bias of -3,
+    an nmb of -60 % and a fac2 of 50 %.
+
+    modelled
+        ``so2`` or ``so4`` of ``sulphur_model``, or a Series by time from ``read_samples`` or ``read_model_output``.
+        Whichever of the two is finer in time is averaged over the intervals of the other.
+    """
+    notes = Notes()
+    observed, model = as_samples(measured), _as_samples(modelled)
+    if observed.units and model.units and _plain(observed.units) != _plain(model.units):
+        raise InputError(
+            f"The model is in {model.units} and the measurements in {observed.units}. Convert one of them."
+        )
+    if not (observed.units and model.units):
+        notes.add(f"The {'model' if observed.units else 'measured'} values state no units; both are taken to be alike")
+    model_is_finer = np.median(model.end - model.start) <= np.median(observed.end - observed.start)
+    fine, coarse = (model, observed) if model_is_finer else (observed, model)
+    slot = coarse.holding(fine.start + (fine.end - fine.start) // 2)
+    if (slot < 0).all():
+        raise InputError(
+            f"The model ({period([model.start.min(), model.end.max()])}) and the measurements "
+            f"({period([observed.start.min(), observed.end.max()])}) have no time in common."
+        )
+    within = pd.DataFrame({"value": fine.value, "span": fine.end - fine.start})[slot >= 0].groupby(slot[slot >= 0])
+    averaged = within["value"].mean()
+    rows, span = averaged.index.to_numpy(), within["span"].sum().to_numpy()
+    if thin := int(((span > np.timedelta64(0)) & (span < COVERAGE * (coarse.end - coarse.start)[rows])).sum()):
+        notes.add(f"{thin:,} of the {len(rows):,} pairs average less than {100 * COVERAGE:g} % of their interval")
+    m, o = (averaged.to_numpy(), coarse.value[rows])[:: 1 if model_is_finer else -1]
+
+    units = observed.units or model.units or "1"
+    scores = {
+        "pairs": (len(o), "Pairs", "1"),
+        "bias": (np.mean(m - o), "Bias", units),
+        "nmb": (100 * np.sum(m - o) / (o.sum() or np.nan), "Normalised mean bias", "%"),
+        "rmse": (np.sqrt(np.mean((m - o) ** 2)), "RMSE", units),
+        "r": (np.corrcoef(m, o)[0, 1] if np.ptp(m) and np.ptp(o) else np.nan, "Correlation", "1"),
+        "fac2": (100 * np.mean((m >= o / 2) & (m <= 2 * o)), "Within a factor of two", "%"),
+    }
+    data = {
+        "modelled": ("time", m, {"long_name": "Modelled", "units": units}),
+        "measured": ("time", o, {"long_name": "Measured", "units": units}),
+    }
+    attrs = {"method": "verify", "species": observed.species, "notes": notes.publish()}
+    attrs |= {"synthetic": label} if (label := observed.synthetic or model.synthetic) else {}
+    scalars = {name: ((), value, {"long_name": title, "units": own}) for name, (value, title, own) in scores.items()}
+    return xr.Dataset({**data, **scalars}, {"time": coarse.start[rows]}, attrs)
+
+
+def _as_samples(modelled: xr.DataArray | pd.Series) -> Samples:
+    if isinstance(modelled, xr.Dataset):
+        raise InputError("Choose the modelled species, as in result.so4.")
+    if not isinstance(modelled, xr.DataArray):
+        return as_samples(modelled)
+    if modelled.ndim != 1 or not (clock := [name for name in ("start_time", "time") if name in modelled.coords]):
+        raise InputError("Expected one modelled value for each trajectory or time, such as result.so4.")
+    if (
+        "start_lon" in modelled.coords
+        and np.ptp(modelled["start_lon"].values) + np.ptp(modelled["start_lat"].values) > 0.5
+    ):
+        raise InputError("These trajectories arrive at several receptors. Select the one that was measured.")
+    order = np.argsort(modelled[clock[0]].values)
+    order = order[np.isfinite(modelled.values[order])]
+    if order.size == 0:
+        raise InputError("The model has no valid value.")
+    times, attrs = modelled[clock[0]].values[order].astype("datetime64[ns]"), modelled.attrs
+    return Samples(
+        times, times, modelled.values[order], str(modelled.name), attrs.get("units", ""), attrs.get("synthetic", "")
+    )
+
+
+def _plain(units: str) -> str:
+    """One spelling for µg/m³, ug m-3 and their kin."""
+    text = re.sub(r"\(.*\)", "", units.lower()).translate(str.maketrans("µμ³", "uu3")).replace("micrograms", "ug")
+    return re.sub(r"[^a-z0-9]", "", text.replace("cubic meter", "m3")).removesuffix("v")
