@@ -73,6 +73,10 @@ class Call:
     is_result: bool = False
 
 
+def needs_values(method: str) -> bool:
+    return method != "flow_climatology" and "values" in METHODS.get(method, [()])[0]
+
+
 def with_defaults(study: Study, settings: Mapping[str, Any]) -> dict[str, Any]:
     chosen = {name: setting.default for name, setting in SETTINGS.items()}
     chosen |= {"receptor": study.receptors[0], "model": study.default_model}

@@ -1,6 +1,7 @@
 """Where trajlab keeps things, and how it writes a file so that a failure leaves the old one whole."""
 
 import os
+import re
 import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -34,3 +35,7 @@ def replacing(path: Path) -> Iterator[Path]:
             draft.unlink(missing_ok=True)
     except OSError as error:
         raise InputError(f"{path}: cannot be written ({error.strerror or error}).") from error
+
+
+def file_stem(text: str) -> str:
+    return re.sub(r"[\W_]+", "-", text).strip("-").lower()[:80] or "trajlab"

@@ -46,7 +46,10 @@ def read_model_output(source: Any, variable: str | Sequence[str], *, lon: float,
     pieces = []
     for path, name in zip(paths, short_names(paths), strict=True):
         try:
-            with xr.open_dataset(path, engine="netcdf4", decode_timedelta=False) as data:
+            with path.open("rb") as file:
+                # A damaged classic header can crash the NetCDF library; SciPy reads it in Python.
+                engine = "scipy" if file.read(4) in netcdf.CLASSIC_MAGIC else "netcdf4"
+            with xr.open_dataset(path, engine=engine, decode_timedelta=False) as data:
                 pieces.append(_at_receptor(data, names, lon, lat, notes))
         except InputError as error:
             raise InputError(f"{name}: {error}") from error
@@ -116,7 +119,7 @@ def _ioapi_positions(data: xr.Dataset) -> tuple[xr.DataArray, xr.DataArray]:
         )
     )
     alpha, beta, gamma = (float(grid.get(f"P_{name}", 0)) for name in ("ALP", "BET", "GAM"))
-    projections = {
+    projections: dict[int, dict[str, Any]] = {
         2: {"proj": "lcc", "lat_1": alpha, "lat_2": beta, "lat_0": float(grid.get("YCENT", 0))},
         6: {"proj": "stere", "lat_0": 90 * alpha, "lat_ts": beta},
         7: {"proj": "merc", "lat_ts": alpha},

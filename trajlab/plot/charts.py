@@ -101,7 +101,7 @@ def boxes(table: pd.DataFrame, *, title: str = "", label: str = "", colored: boo
     load_backend()
     table = table.dropna(subset=["median"])
     x, names = np.arange(len(table)), [plain_text(name) for name in table.index]
-    tints = [category(number if colored else 0) for number in x]
+    tints = [category(number if colored else 0) for number in range(len(x))]
     data = (x - 0.3, table["lower_quartile"], x + 0.3, table["upper_quartile"], table["median"], names, tints)
     hover = hover_tool(("", "@name"), ("Median", "@value{custom}"))
     middles = hv.Segments((x - 0.3, table["median"], x + 0.3, table["median"]))

@@ -44,7 +44,9 @@ def synoptic(
     """
     load_backend()
     if {"u", "v"} <= set(chart):
-        chart = chart.assign(wind_speed=np.hypot(chart["u"], chart["v"]).assign_attrs(long_name="Wind", units="m/s"))  # type: ignore[attr-defined]
+        chart = chart.assign(
+            wind_speed=((chart["u"] ** 2 + chart["v"] ** 2) ** 0.5).assign_attrs(long_name="Wind", units="m/s")
+        )
     if shade not in COLOURMAPS or not (shades := [name for name in (shade, *COLOURMAPS) if name in chart]):
         raise InputError(f"A chart is shaded by one of {listing(COLOURMAPS)}; this one has {listing(chart.data_vars)}.")
     lon, lat = chart["lon"].values, chart["lat"].values

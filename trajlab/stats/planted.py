@@ -69,7 +69,8 @@ def plant_sources(
     values.attrs = {"units": "µg/m³", "synthetic": LABEL}
 
     centres = fp.zones._coords()
-    field = _field(*np.meshgrid(centres["lon"].values, centres["lat"].values), table).ravel()
+    lon, lat = np.meshgrid(centres["lon"].values, centres["lat"].values)
+    field = _field(lon, lat, table).ravel()
     hours = fp.hours.sum(axis=0)
     variables = {
         "source": (np.where(hours > 0, field, np.nan), "Planted source", "µg/m³/h"),

@@ -69,7 +69,7 @@ def sulphur_model(
     shown = (hours > 0) & np.isfinite(fluxes.emission)
     by_zone, by_country = {}, {}
     for number, species in enumerate(("so2", "so4")):
-        response = stacked([part[number] for part in parts])  # type: ignore[misc]
+        response = stacked([part[number] for part in parts])
         total, by_country[species] = np.zeros(fp.zones.size), np.zeros((len(fp._present), len(fluxes.countries)))
         for own_year, flux in fluxes.by_year.items():
             rows = fluxes.year_of == own_year

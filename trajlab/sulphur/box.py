@@ -114,10 +114,10 @@ def _durations(ages: np.ndarray, present: np.ndarray) -> np.ndarray:
 def sensitivities(rates: Rates, parameters: Parameters) -> tuple[np.ndarray, np.ndarray]:
     """The SO2 and the sulphate at the receptor, in µg/m³, for a flux of 1 µg SO2/m²/h under each endpoint."""
     k, primary = parameters.conversion / 100, parameters.primary_sulphate / 100
-    so2, so4 = np.empty(rates.hours.shape), np.empty(rates.hours.shape)
+    so2, so4 = np.empty_like(rates.hours, float), np.empty_like(rates.hours, float)
     # What reaches the receptor of the box's content at the young end of the step.
     stays_so2, turns, stays_so4 = np.ones(len(so2)), np.zeros(len(so2)), np.ones(len(so2))
-    for age in range(so2.shape[1]):
+    for age in range(np.size(so2, 1)):
         t = rates.hours[:, age]
         a = k + parameters.other_loss / 100 + rates.dry[0][:, age] + rates.wet[0][:, age]
         b = rates.dry[1][:, age] + rates.wet[1][:, age]

@@ -4,9 +4,17 @@ from importlib import import_module
 from typing import Any
 
 # Loaded on first use, so that the command line can start a server without the plotting libraries.
-_HOMES = {"Page": "page", "Map": "items", "Chart": "items", "Table": "items", "DataPage": "data_page"}
+_HOMES = {
+    "Page": "page",
+    "Map": "items",
+    "Chart": "items",
+    "Table": "items",
+    "DataPage": "data_page",
+    "WeatherPage": "weather_page",
+    "Files": "transfer",
+}
 
-__all__ = ["Chart", "DataPage", "Map", "Page", "Table"]
+__all__ = ["Chart", "DataPage", "Files", "Map", "Page", "Table", "WeatherPage"]
 
 
 def __getattr__(name: str) -> Any:

@@ -7,9 +7,11 @@ from typing import Any
 import ipywidgets
 
 from trajlab import markup
+from trajlab.settings import SETTINGS
 from trajlab.ui.graph import Graph
 
 Rule = Callable[..., Any]
+SELECTIONS = (ipywidgets.Dropdown, ipywidgets.SelectionSlider)
 
 
 @dataclass(frozen=True)
@@ -32,7 +34,7 @@ class Control:
         self._hint = ipywidgets.HTML()
         self.box = ipywidgets.VBox([self.widget, self._hint]).add_class("tl-control")
         self._initial = getattr(self.widget, "value", None)
-        self._own_choices = dict(self.widget.options) if isinstance(self.widget, ipywidgets.Dropdown) else None
+        self._own_choices = dict(self.widget.options) if isinstance(self.widget, SELECTIONS) else None
         self._seen: dict[str, int] = {}
         self._clicks = 0
 
@@ -64,12 +66,14 @@ class Control:
             wanted = preset[self.name]
         elif "default" in changed and not rules["default"].error:
             wanted = found["default"]
-        elif preset is not None and spec.choices is None and spec.group:
+        elif preset is not None and spec.choices is None and (spec.group or self.name in SETTINGS):
             wanted = self._initial
         if self._own_choices is not None and ("choices" in changed or preset is not None):
             choices = dict((found["choices"] or {}) if spec.choices else self._own_choices)
             if is_preset and wanted not in choices.values():
                 choices[f"{'Bands' if isinstance(wanted, dict) else wanted} (study file)"] = wanted
+            if not choices and isinstance(self.widget, ipywidgets.SelectionSlider):  # which cannot be empty
+                choices = {"": None}
             if list(choices.items()) != list(self.widget.options):
                 self.widget.options = list(choices.items())
         if self._own_choices is not None:
@@ -83,6 +87,17 @@ class Control:
         self._hint.value = markup.paragraph(reason, "tl-hint")
         self.box.layout.display = None if found.get("visible", True) else "none"
         graph.set(self.name, spec.off if self.widget.disabled else getattr(self.widget, "value", self._clicks))
+
+
+def as_spec(control: Any) -> Spec:
+    """From an ipywidget, or from (label or selection widget, choices)."""
+    if isinstance(control, Spec):
+        return control
+    if not isinstance(control, tuple):
+        return Spec("", lambda: control)
+    label, choices = control
+    make = dropdown(label) if isinstance(label, str) else lambda: label
+    return Spec("", make, choices if callable(choices) else lambda: choices)
 
 
 def dropdown(label: str, choices: Mapping[str, Any] | None = None, value: Any = None) -> Callable[[], Any]:

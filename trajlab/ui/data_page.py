@@ -1,15 +1,10 @@
 """The "Your data" dashboard: upload files, see what was understood, correct it, and save a study."""
 
-import atexit
-import shutil
-import time
 import uuid
 from collections.abc import Callable
 from functools import partial
-from html import escape
 from pathlib import Path
 from typing import Any
-from urllib.parse import quote
 
 import ipywidgets
 import pandas as pd
@@ -21,16 +16,14 @@ from trajlab.io.read_emissions import read_emissions
 from trajlab.io.read_samples import read_samples
 from trajlab.io.read_trajectories import read_trajectories
 from trajlab.plot import series, trajectories
-from trajlab.storage import replacing
 from trajlab.study import Measurements, Study
-from trajlab.study_file import to_toml
 from trajlab.trajectories import receptor_labels, select, start_positions
 from trajlab.ui import shelf, stack
 from trajlab.ui.controls import Control, Spec, checkbox, dropdown
 from trajlab.ui.graph import Graph
 from trajlab.ui.items import Chart, Table
 from trajlab.ui.section import Section
-from trajlab.ui.transfer import Upload, file_stem
+from trajlab.ui.transfer import Upload
 from trajlab.zones import Regions
 
 KINDS = {
@@ -39,7 +32,6 @@ KINDS = {
     "emissions": "Optional. EMEP, NetCDF or point sources.",
     "regions": "Optional. GeoJSON, GeoPackage or shapefile.",
 }
-ABANDONED_AFTER_SECONDS = 24 * 3600
 
 
 def _text(label: str, example: str) -> Callable[[], Any]:
@@ -97,7 +89,7 @@ class DataPage:
     def __init__(self) -> None:
         stack.load()
         self._graph = Graph()
-        self._draft: Path | None = None
+        self._draft = uuid.uuid4().hex
         self._busy = False
         self._status, self._summary, self._saved = (ipywidgets.HTML() for _ in range(3))
         self.uploads = {
@@ -159,14 +151,7 @@ class DataPage:
         )
 
     def _folder(self, kind: str) -> Path:
-        if self._draft is None:
-            home = shelf.own_folder()
-            for old in home.glob(".draft-*"):
-                if time.time() - old.stat().st_mtime > ABANDONED_AFTER_SECONDS:
-                    shutil.rmtree(old, ignore_errors=True)
-            self._draft = home / f".draft-{uuid.uuid4().hex}"
-            atexit.register(shutil.rmtree, self._draft, ignore_errors=True)
-        return self._draft / kind
+        return shelf.draft_folder() / self._draft / kind
 
     def _received(self, kind: str) -> None:
         self._graph.set(f"{kind}_upload", (uuid.uuid4(), self._folder(kind)))
@@ -238,32 +223,19 @@ class DataPage:
 
     def _save(self) -> None:
         try:
-            folder = self._write_study(self.name.value.strip() or "My study")
+            self._saved.value = shelf.saved_message(shelf.save(self.name.value, self._write))
         except Exception as error:
             self._saved.value = markup.paragraph(stack.sentence(error), "tl-error")
-            return
-        pages = {"3-pscf-weighting": "PSCF", "2-residence-time": "residence time"}
-        links = " or ".join(
-            f'<a href="{page}.ipynb?study=saved-{quote(folder.name)}">{title}</a>' for page, title in pages.items()
-        )
-        where = "" if stack.is_shared() else f" Its files are in {escape(str(folder))}."
-        self._saved.value = f'<p class="tl-success">Saved. Every dashboard now lists it: go on to {links}.{where}</p>'
 
-    def _write_study(self, name: str) -> Path:
-        """A new folder with the uploads and their study file. An earlier study of that name stays as it is."""
-        home, stem = shelf.own_folder(), file_stem(name)
-        copy = next(number for number in range(1, 10_000) if not (home / f"{stem}-{number}").exists())
-        content: dict[str, Any] = {"name": name if copy == 1 else f"{name} ({copy})"}
-        draft = home / f".draft-{uuid.uuid4().hex}"
-        for kind, upload in self.uploads.items():
-            if upload.files:
-                shutil.copytree(self._folder(kind), draft / kind)
-                content[kind] = {"source": kind, **_with_mapping(self._graph[f"{kind}_options"])}
+    def _write(self, folder: Path) -> dict[str, Any]:
+        content = {
+            kind: shelf.keep(self._folder(kind), folder / kind) | _with_mapping(self._graph[f"{kind}_options"])
+            for kind, upload in self.uploads.items()
+            if upload.files
+        }
         if "measurements" in content and self._graph["receptor"]:
             content["measurements"]["receptor"] = self._graph["receptor"]
-        with replacing(draft / shelf.STUDY_FILE) as file:
-            file.write_text(to_toml(content), encoding="utf-8")
-        return draft.rename(home / f"{stem}-{copy}")
+        return content
 
 
 def _with_mapping(options: dict[str, Any]) -> dict[str, Any]:

@@ -13,7 +13,7 @@ import panel as pn
 from bokeh import events, layouts, models
 
 from trajlab.plot import maps
-from trajlab.plot.theme import plain_text
+from trajlab.plot.theme import marked_synthetic, plain_text
 from trajlab.scene.colours import scale_for
 from trajlab.scene.extent import covering
 from trajlab.scene.view import View, view_of
@@ -26,7 +26,12 @@ CHART_HEIGHT = "clamp(250px, 21cqw, 380px)"
 
 def views_of(items: list[Map]) -> list[View]:
     """The maps of one section in one frame, and with one scale for each variable."""
-    views = [view_of(item.result, item.variable, title=item.title, clim=item.clim, log=item.log) for item in items]
+    views = [
+        view_of(
+            item.result, item.variable, title=item.title, clim=item.clim, log=item.log, significant=item.significant
+        )
+        for item in items
+    ]
     if len(views) < 2:
         return views
     frame = covering([view.extent for view in views])
@@ -43,7 +48,7 @@ def _structure(view: View) -> Any:
     if view.kind != "grid":
         return object()
     axes = tuple(view.result[axis].values.tobytes() for axis in ("lon", "lat"))
-    look = (view.scale.log, view.scale.colourmap, view.scale.label, view.synthetic)
+    look = (view.scale.log, view.scale.colourmap, view.scale.label, view.synthetic, view.marks is None)
     return axes, look, view.extent, view.hover_variables, np.array(view.receptors).tobytes()
 
 
@@ -55,7 +60,9 @@ class Figures:
         self._structures: list[Any] = []
         self._views: list[View] = []
 
-    def show(self, items: list[View | Chart], sources: pd.DataFrame | None, columns: int, share: float) -> None:
+    def show(
+        self, items: list[View | Chart], sources: pd.DataFrame | None, columns: int, share: float, synthetic: bool
+    ) -> None:
         """``share`` is the part of the section's width that the grid has."""
         structures = [(_structure(item) if isinstance(item, View) else item, id(sources)) for item in items]
         views = [item for item in items if isinstance(item, View)]
@@ -64,11 +71,16 @@ class Figures:
             for figure, old, new in zip(drawn, self._views, views, strict=True):
                 _patch(figure, old, new)
         else:
-            self._draw(items, sources, columns, share)
+            self._draw(items, sources, columns, share, synthetic)
         self._structures, self._views = structures, views
 
-    def _draw(self, items: list[View | Chart], sources: pd.DataFrame | None, columns: int, share: float) -> None:
+    def _draw(
+        self, items: list[View | Chart], sources: pd.DataFrame | None, columns: int, share: float, synthetic: bool
+    ) -> None:
         self.figures = [hv.render(maps.draw(item, sources) if isinstance(item, View) else item.plot) for item in items]
+        for figure, item in zip(self.figures, items, strict=True):
+            if synthetic and isinstance(item, Chart) and "synthetic" not in figure.tags:
+                figure.title.text = marked_synthetic(figure.title.text)
         linked = None
         rows, heights = [], []
         for first in range(0, len(items), columns):
@@ -83,8 +95,8 @@ class Figures:
                     _keep_proportions(figure, linked if isinstance(item, View) else None)
                 if isinstance(item, View):
                     linked = linked or figure
-                    if self._on_tap:
-                        figure.on_event(events.Tap, self._tapped)
+                if self._on_tap and figure.select(name="borders"):
+                    figure.on_event(events.Tap, self._tapped)
                 figure.update(frame_width=None, frame_height=None, width=None, height=None, sizing_mode="stretch_both")
             gaps = [models.Spacer(sizing_mode="stretch_both") for _ in range(columns - len(row))]
             rows.append(
@@ -136,4 +148,7 @@ def _patch(figure: Any, old: View, new: View) -> None:
         source.data.update(changed)
     if new.scale != old.scale:
         maps.set_scale(next(bar for bar in figure.below if isinstance(bar, models.ColorBar)), new.scale)
+    if new.marks is not None:
+        figure.select(name="marks")[0].data_source.data = maps.mark_columns(new)
+        figure.select_one({"tags": "marks"}).text = new.legend
     figure.title.text = plain_text(new.title)

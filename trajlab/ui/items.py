@@ -8,7 +8,8 @@ import pandas as pd
 import xarray as xr
 
 from trajlab.io.write import csv_bytes, exported_bytes, formats_for
-from trajlab.ui.transfer import Offer, file_stem
+from trajlab.storage import file_stem
+from trajlab.ui.transfer import Offer
 
 FORMAT_NAMES = {".nc": "NetCDF", ".tif": "GeoTIFF", ".geojson": "GeoJSON", ".gpkg": "GeoPackage", ".tdump.zip": "tdump"}
 
@@ -27,10 +28,10 @@ class Map:
 
 @dataclass(eq=False)
 class Chart:
-    """Any HoloViews plot, with the data to offer for download."""
+    """Any HoloViews plot, with the data to offer for download: one table or result, or several by name."""
 
     plot: Any
-    data: xr.Dataset | pd.DataFrame | pd.Series | None = None
+    data: xr.Dataset | pd.DataFrame | pd.Series | dict[str, xr.Dataset] | None = None
 
 
 @dataclass(eq=False)

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from typing import Any
 
 import ipywidgets
+import numpy as np
 import pandas as pd
 import xarray as xr
 
@@ -24,8 +25,9 @@ class Section:
         controls: list[ipywidgets.Widget],
         columns: int | None,
         on_tap: Callable[[float, float], None] | None,
+        slow: bool = False,
     ) -> None:
-        self.function = function
+        self.function, self.slow = function, slow
         self.error: Exception | None = None
         self.items: list[Any] = []
         self.downloads = Downloads()
@@ -65,27 +67,37 @@ class Section:
         drawn = [next(views) if isinstance(item, Map) else item for item in items if isinstance(item, Map | Chart)]
         tables = [item for item in items if isinstance(item, Table)]
         columns = self._columns or (2 if len(drawn) == 4 else max(1, min(len(drawn), 3)))
-        beside = bool(tables) and len(drawn) <= 2
-        self._figures.show(drawn, sources, columns, (0, 0.55, 0.66)[len(drawn)] if beside else 1)
+        beside = bool(tables) and len(drawn) <= 2 and tables[0].data.shape[1] <= (8, 6, 3)[len(drawn)]
+        self._figures.show(drawn, sources, columns, (0, 0.55, 0.66)[len(drawn)] if beside else 1, synthetic)
         self._tables.value = "".join(f"<div>{markup.table(item.data, item.title)}</div>" for item in tables)
 
-        offers, notes = [], []
+        offers, notes = [], [note for item in tables for note in notes_in(item.data.attrs)]
+        tests = iter(item.significant for item in items if isinstance(item, Map))
         for item, figure in zip(drawn, self._figures.figures, strict=True):
             data = item.data if isinstance(item, Chart) else item.result
-            notes += notes_in(data.attrs) if isinstance(data, xr.Dataset) and "trajectory" not in data.dims else []
+            # What was noted on reading the trajectories stands in the side panel.
+            if isinstance(data, xr.Dataset | pd.DataFrame) and ("vertical" in data.attrs or not _is_paths(data)):
+                notes += notes_in(data.attrs)
             if not isinstance(item, Chart):
                 look = {
                     "title": item.title,
                     "clim": (item.scale.low, item.scale.high),
                     "log": item.scale.log,
                     "extent": item.extent,
+                    "significant": next(tests),
                 }
                 offers.append(offer(item.title, data, synthetic, item.variable, sources=sources, **look))
+            elif isinstance(data, dict):
+                offers += [offer(name, one, synthetic) for name, one in data.items()]
             elif data is not None:
-                offers.append(offer(figure.title.text or "Chart", data, synthetic))
+                offers.append(offer(figure.title.text.removesuffix(" (synthetic)") or "Chart", data, synthetic))
         self.downloads.show(offers + [offer(item.title or "Table", item.data, synthetic) for item in tables])
         sentences = "".join(markup.paragraph(item) for item in items if isinstance(item, str))
         self._remarks.value = sentences + markup.notes(list(dict.fromkeys(notes)), "on these results")
+
+
+def _is_paths(data: xr.Dataset | pd.DataFrame) -> bool:
+    return "lon" in data and np.ndim(data["lon"]) == 2 and "number" not in data["lon"].dims
 
 
 def _as_item(value: Any) -> Any:

@@ -1,24 +1,28 @@
-"""The controls and steps that the dashboards share. A control's name is that of its setting in a study file."""
+"""The controls that the dashboards share. A control's name is that of its setting in a study file."""
 
 from collections.abc import Callable
 from functools import partial
 from typing import Any
 
 import ipywidgets
-import pandas as pd
+import numpy as np
 import xarray as xr
 
+from trajlab.sphere import bearing
 from trajlab.study import Study
-from trajlab.trajectories import SEASONS, has_variable, level_labels, levels_upward, select
+from trajlab.trajectories import has_variable
 from trajlab.ui.controls import Spec, checkbox, dropdown, slider
+from trajlab.ui.steps import comparable, seasons_of, times_of
 from trajlab.weights import HEIGHT_SCHEMES, RAIN_THRESHOLDS
-from trajlab.zones import Grid
+from trajlab.zones.sectors import COMPASS
 
 FILTER_CONTROLS = ("receptor", "model", "levels", "start", "end", "season")
 # A name for several controls at once.
 BUNDLES = {
     "threshold": ("species", "threshold_from", "percentile", "concentration"),
     "compare": ("compare", "first", "second"),
+    "clusters": ("clusters", "cluster_method", "cluster"),
+    "zones": ("zone_settings", "step"),
 }
 COUNT_WEIGHT_CHOICES = {
     "Yıkmaz": "yikmaz",
@@ -33,24 +37,6 @@ COMPARISONS = {"model": "Two models", "levels": "Two start heights", "season": "
 
 def _named(names: Any) -> dict[str, Any]:
     return {str(name): name for name in names}
-
-
-def _times(study: Study) -> pd.DatetimeIndex:
-    return pd.DatetimeIndex(study.paths["start_time"].values)
-
-
-def _starts(study: Study, receptor: str, model: str | None = None) -> xr.Dataset:
-    """The start coordinates alone, which are cheap to select."""
-    return select(study.paths.drop_dims("age"), receptor=receptor, model=None if model == "all" else model)
-
-
-def _levels(study: Study, receptor: str, model: str | None) -> list[str]:
-    return levels_upward(level_labels(_starts(study, receptor, model)))
-
-
-def _seasons(study: Study) -> list[str]:
-    months = set(_times(study).month)
-    return [name for name, own in SEASONS.items() if months & set(own)]
 
 
 def _height_choices(study: Study) -> dict[str, Any]:
@@ -68,22 +54,6 @@ def _compared(varied: str, otherwise: Callable[..., Any]) -> Callable[..., Any]:
     return why_not
 
 
-def _comparable(study: Study, receptor: str) -> dict[str, list[str]]:
-    """For each kind of comparison that the data allow, what there is to choose from, the best pair first."""
-    months = set(_times(study).month)
-    seasons = sorted(_seasons(study), key=lambda name: len(SEASONS[name]) != 6 or months <= set(SEASONS[name]))
-    levels = _levels(study, receptor, study.default_model)
-    found = {"model": list(pd.unique(_starts(study, receptor)["model"].values)), "levels": levels, "season": seasons}
-    enough = {"model": len(found["model"]) > 1, "levels": len(levels) > 1, "season": len(_seasons(study)) > 2}
-    return {kind: names for kind, names in found.items() if enough[kind]}
-
-
-def _sides(study: Study, receptor: str, model: str | None, compare: str | None) -> list[str]:
-    return (
-        _levels(study, receptor, model) if compare == "levels" else _comparable(study, receptor).get(compare or "", [])
-    )
-
-
 def _needs_samples(study: Study, receptor: str) -> str | None:
     return None if study.species(receptor) else "This study has no measurements here."
 
@@ -93,13 +63,39 @@ def _inventories(study: Study) -> dict[str, str]:
     return {**own, "National SO2, 1990s": "national_so2"}
 
 
+def _cluster_choices(clustering: xr.Dataset | None) -> dict[str, int | None]:
+    choices: dict[str, int | None] = {"All": None}
+    if clustering is not None:
+        lon, lat = clustering["lon"].values, clustering["lat"].values
+        near = int(np.abs(clustering["age"].values).argmin())
+        middle = lon.shape[1] // 2
+        points = np.round(bearing(lon[:, near], lat[:, near], lon[:, middle], lat[:, middle]) / 45).astype(int) % 8
+        for number, (share, point) in enumerate(zip(clustering["share"].values, points, strict=True), 1):
+            choices[f"{number}: {COMPASS[2 * point]}, {share:.0f} %"] = number
+    return choices
+
+
+def _zone_choices(study: Study) -> dict[str, dict[str, Any]]:
+    choices: dict[str, dict[str, Any]] = {
+        "Grid": {"kind": "grid"},
+        "Growing cells": {"kind": "growing"},
+        "8 sectors": {"kind": "sectors", "count": 8},
+        "16 sectors": {"kind": "sectors", "count": 16},
+        "8 sectors in rings": {"kind": "sectors", "count": 8, "rings": [500, 1000]},
+        "Countries": {"kind": "countries"},
+    }
+    if study.regions:
+        choices["The study's regions"] = {"kind": "regions"}
+    return choices if study.zones.get("kind", "grid") == "grid" else {"As in the study file": study.zones, **choices}
+
+
 CONTROLS = {
     "receptor": Spec("Trajectories", dropdown("Receptor"), lambda study: _named(study.receptors)),
     "compare": Spec(
         "Trajectories",
         dropdown("Compare"),
-        lambda study, receptor: {COMPARISONS[kind]: kind for kind in _comparable(study, receptor)},
-        why_not=lambda study, receptor: None if _comparable(study, receptor) else "One model, height and season only.",
+        lambda study, receptor: {COMPARISONS[kind]: kind for kind in comparable(study, receptor)},
+        why_not=lambda study, receptor: None if comparable(study, receptor) else "One model, height and season only.",
     ),
     "model": Spec(
         "Trajectories",
@@ -135,21 +131,33 @@ CONTROLS = {
     "start": Spec(
         "Trajectories",
         partial(ipywidgets.DatePicker, description="From"),
-        default=lambda study: _times(study).min().date(),
+        default=lambda study: times_of(study).min().date(),
     ),
     "end": Spec(
         "Trajectories",
         partial(ipywidgets.DatePicker, description="To"),
-        default=lambda study: _times(study).max().date(),
+        default=lambda study: times_of(study).max().date(),
     ),
     "season": Spec(
         "Trajectories",
         dropdown("Season"),
-        lambda study: {"All year": None, **_named(_seasons(study))},
+        lambda study: {"All year": None, **_named(seasons_of(study))},
         why_not=_compared(
-            "season", lambda study: None if len(_seasons(study)) > 2 else "The study lies in one season."
+            "season", lambda study: None if len(seasons_of(study)) > 2 else "The study lies in one season."
         ),
     ),
+    "clusters": Spec(
+        "Trajectories",
+        dropdown("Clusters", {"None": None, "As suggested": "suggested", **_named(range(2, 13))}),
+    ),
+    "cluster_method": Spec(
+        "Trajectories",
+        dropdown("Method", {"Ward (HYSPLIT)": "ward", "k-means": "kmeans", "Angle": "angle"}),
+        why_not=lambda clusters: "Only Ward's method suggests a count." if clusters == "suggested" else None,
+        visible=lambda clusters: clusters is not None,
+        off="ward",
+    ),
+    "cluster": Spec("Trajectories", dropdown("Keep"), _cluster_choices, visible=lambda clusters: clusters is not None),
     "species": Spec(
         "Pollution",
         dropdown("Species"),
@@ -191,7 +199,19 @@ CONTROLS = {
     "lifetime": Spec(
         "Weights", dropdown("Lifetime", {"No decay": None, **{f"{hours} h": hours for hours in (12, 24, 48, 96)}})
     ),
+    "zone_settings": Spec(
+        "Map", dropdown("Zones"), _zone_choices, default=lambda study: next(iter(_zone_choices(study).values()))
+    ),
     "step": Spec("Map", dropdown("Cell size", {f"{size:g}°": size for size in (0.25, 0.5, 1, 2, 2.5, 5)}, 1)),
+    "smoothing": Spec(
+        "Map",
+        dropdown("Smoothing", {"None": None, **{f"{km} km": km for km in (50, 100, 200)}}),
+        why_not=lambda zone_settings: None if zone_settings["kind"] == "grid" else "Only on a grid.",
+    ),
+    "test": Spec(
+        "Map", dropdown("Test", {"Circular shift": "shift", "Bootstrap": "bootstrap", "Binomial": "binomial"})
+    ),
+    "min_samples": Spec("Map", dropdown("Test zones with", {f"{n}+ samples": n for n in (1, 5, 10, 20, 50)}, 20)),
     "land_only": Spec("Map", checkbox("Land cells only")),
     "true_sources": Spec(
         "Map",
@@ -199,44 +219,6 @@ CONTROLS = {
         why_not=lambda study: "Known only in the teaching study." if study.true_sources is None else None,
         off=False,
     ),
-}
-
-
-def selection(
-    study: Study, receptor: str, model: str, levels: Any, start: Any, end: Any, season: str | None
-) -> Callable[..., xr.Dataset]:
-    """``select`` with the page's filters filled in; keywords override them."""
-    filters = {"receptor": receptor, "model": None if model == "all" else model, "levels": levels, "season": season}
-    return partial(select, study.paths, start=start, end=end, **filters)
-
-
-def _threshold(threshold_from: str, concentration: float) -> float | str | None:
-    return {"percentile": None, "concentration": concentration, "mean": "mean"}[threshold_from]
-
-
-def _grid(study: Study, step: float) -> Grid:
-    return study.grid(step)
-
-
-def _start_levels(study: Study, receptor: str, model: str | None, compare: str | None) -> list[str]:
-    if compare != "model":
-        return _levels(study, receptor, model)
-    # Two models may name their levels differently; only those that they share can be picked.
-    each = [_levels(study, receptor, one) for one in pd.unique(_starts(study, receptor)["model"].values)]
-    return [level for level in each[0] if all(level in levels for levels in each)]
-
-
-STEPS: dict[str, Callable[..., Any]] = {
-    "select": selection,
-    "paths": lambda select: select(),
-    "start_levels": _start_levels,
-    "sides": _sides,
-    "values": lambda study, species, receptor: study.samples(species, receptor),
-    "threshold": _threshold,
-    "polluted": lambda percentile, threshold: {"percentile": percentile, "threshold": threshold},
-    "grid": _grid,
-    "emissions": lambda study, inventory: study.inventory(inventory),
-    "sources": lambda study, true_sources: study.true_sources if true_sources else None,
 }
 
 

@@ -2,6 +2,7 @@
 
 import re
 import shutil
+import uuid
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
@@ -12,6 +13,7 @@ import traitlets
 
 from trajlab import limits
 from trajlab.errors import InputError
+from trajlab.ui.shelf import draft_folder
 from trajlab.ui.stack import STATIC, sentence
 
 
@@ -21,10 +23,6 @@ class Offer:
 
     title: str
     formats: dict[str, tuple[str | None, Callable[[], bytes]]]
-
-
-def file_stem(text: str) -> str:
-    return re.sub(r"[\W_]+", "-", text).strip("-").lower()[:80] or "trajlab"
 
 
 class Downloads(anywidget.AnyWidget):
@@ -129,3 +127,20 @@ class Upload(anywidget.AnyWidget):
         self.files = sorted(self._place() / path.name for path in self._arriving.values())
         self.status = self.files[0].name if len(self.files) == 1 else f"{len(self.files):,} files"
         self._on_done()
+
+
+class Files(Upload):
+    """A control whose value is the folder that holds the uploaded files, or None."""
+
+    value: Any = traitlets.Any(None)
+
+    def __init__(self, title: str, hint: str = "") -> None:
+        self._folder_name = uuid.uuid4().hex
+        super().__init__(lambda: draft_folder() / self._folder_name, self._take, title=title, hint=hint)
+
+    def _take(self) -> None:
+        earlier, folder = self.value, self._place()
+        self._folder_name = uuid.uuid4().hex
+        self.value = folder
+        if earlier:
+            shutil.rmtree(earlier, ignore_errors=True)

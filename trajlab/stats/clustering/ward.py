@@ -23,7 +23,7 @@ def merges(points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         own = np.arange(len(size))
         first = np.flatnonzero((nearest[nearest] == own) & (own < nearest))
         if first.size == 0:  # a ring of ties
-            first = _cost(centres, size, own, nearest).argmin(keepdims=True)
+            first = np.array([_cost(centres, size, own, nearest).argmin()])
         second = nearest[first]
         # Rounding must not put a merge before one that it rests on.
         formed_at[first] = np.max([_cost(centres, size, first, second), formed_at[first], formed_at[second]], axis=0)

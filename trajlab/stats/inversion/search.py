@@ -58,7 +58,7 @@ class Search:
         first = {name: FIRST_GUESS.get(name) for name in ladders}
         best = Settings(
             **{n: v if v in ladders[n] else ladders[n][(len(ladders[n]) - 1) // 2] for n, v in first.items()}
-        )  # type: ignore[arg-type]
+        )
         self._loss(best)
         for name in (
             "sparsity",

@@ -1,0 +1,104 @@
+"""The steps that the dashboards share, and what they find out about a study."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import pandas as pd
+import xarray as xr
+
+from trajlab.stats.clustering import cluster
+from trajlab.study import Study
+from trajlab.trajectories import SEASONS, level_labels, levels_upward, select
+from trajlab.zones import Grid, Zones
+
+
+def times_of(study: Study) -> pd.DatetimeIndex:
+    return pd.DatetimeIndex(study.paths["start_time"].values)
+
+
+def seasons_of(study: Study) -> list[str]:
+    months = set(times_of(study).month)
+    return [name for name, own in SEASONS.items() if months & set(own)]
+
+
+def _starts(study: Study, receptor: str, model: str | None = None) -> xr.Dataset:
+    """The start coordinates alone, which are cheap to select."""
+    return select(study.paths.drop_dims("age"), receptor=receptor, model=None if model == "all" else model)
+
+
+def _levels(study: Study, receptor: str, model: str | None) -> list[str]:
+    return levels_upward(level_labels(_starts(study, receptor, model)))
+
+
+def comparable(study: Study, receptor: str) -> dict[str, list[str]]:
+    """For each kind of comparison that the data allow, what there is to choose from, the best pair first."""
+    months = set(times_of(study).month)
+    seasons = sorted(seasons_of(study), key=lambda name: len(SEASONS[name]) != 6 or months <= set(SEASONS[name]))
+    levels = _levels(study, receptor, study.default_model)
+    found = {"model": list(pd.unique(_starts(study, receptor)["model"].values)), "levels": levels, "season": seasons}
+    enough = {"model": len(found["model"]) > 1, "levels": len(levels) > 1, "season": len(seasons) > 2}
+    return {kind: names for kind, names in found.items() if enough[kind]}
+
+
+def _sides(study: Study, receptor: str, model: str | None, compare: str | None) -> list[str]:
+    return (
+        _levels(study, receptor, model) if compare == "levels" else comparable(study, receptor).get(compare or "", [])
+    )
+
+
+def _start_levels(study: Study, receptor: str, model: str | None, compare: str | None) -> list[str]:
+    if compare != "model":
+        return _levels(study, receptor, model)
+    # Two models may name their levels differently; only those that they share can be picked.
+    each = [_levels(study, receptor, one) for one in pd.unique(_starts(study, receptor)["model"].values)]
+    return [level for level in each[0] if all(level in levels for levels in each)]
+
+
+def _filters(receptor: str, model: str, levels: Any, start: Any, end: Any, season: str | None) -> dict[str, Any]:
+    chosen = {"receptor": receptor, "model": None if model == "all" else model, "levels": levels, "season": season}
+    return {**chosen, "start": start, "end": end}
+
+
+def _clustering(
+    study: Study, filters: dict[str, Any], clusters: int | str | None, cluster_method: str
+) -> xr.Dataset | None:
+    if clusters is None:
+        return None
+    return cluster(
+        select(study.paths, **filters), clusters if isinstance(clusters, int) else None, method=cluster_method or "ward"
+    )
+
+
+def _select(
+    study: Study, filters: dict[str, Any], clustering: xr.Dataset | None, cluster: int | None
+) -> Callable[..., xr.Dataset]:
+    """``select`` with the page's filters filled in. Keywords override them, within the cluster if one is kept."""
+    if cluster is None:
+        return partial(select, study.paths, **filters)
+    return partial(select, select(select(study.paths, **filters), clusters=clustering, cluster=cluster), **filters)
+
+
+def _threshold(threshold_from: str, concentration: float) -> float | str | None:
+    return {"percentile": None, "concentration": concentration, "mean": "mean"}[threshold_from]
+
+
+def _zones(study: Study, zone_settings: dict[str, Any], grid: Grid, receptor: str) -> Zones:
+    return study.zones_of({**zone_settings, "step": grid.step}, receptor)
+
+
+STEPS: dict[str, Callable[..., Any]] = {
+    "filters": _filters,
+    "clustering": _clustering,
+    "select": _select,
+    "paths": lambda select: select(),
+    "start_levels": _start_levels,
+    "sides": _sides,
+    "values": lambda study, species, receptor: study.samples(species, receptor),
+    "threshold": _threshold,
+    "polluted": lambda percentile, threshold: {"percentile": percentile, "threshold": threshold},
+    "grid": lambda study, step: study.grid(step),
+    "zones": _zones,
+    "emissions": lambda study, inventory: study.inventory(inventory),
+    "sources": lambda study, true_sources: study.true_sources if true_sources else None,
+}

@@ -1,0 +1,162 @@
+"""A dashboard about meteorology: its picker, a start, and the way to save a run as a study."""
+
+import datetime as dt
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import ipywidgets
+import pandas as pd
+import xarray as xr
+from IPython.display import display
+
+from trajlab import markup
+from trajlab.errors import InputError
+from trajlab.examples.flow import TeachingFlow
+from trajlab.examples.teaching import RECEPTORS
+from trajlab.io.read_samples import read_samples
+from trajlab.io.write import export
+from trajlab.met.meteorology import Meteorology
+from trajlab.met.opening import open_meteorology
+from trajlab.sphere import wrap_longitude
+from trajlab.study_file import open_study
+from trajlab.ui import shelf, stack
+from trajlab.ui.board import Board, Function
+from trajlab.ui.controls import Spec, dropdown
+from trajlab.ui.transfer import Files
+
+TEACHING_ARRIVAL = pd.Timestamp("1995-02-14 12:00")
+LENGTHS = (3, 6, 12, 24, 48, 72, 96, 120, 168, 240)
+
+
+def _is_teaching(met: Meteorology) -> bool:
+    return isinstance(met, TeachingFlow)
+
+
+def _first_place(met: Meteorology) -> tuple[float, float]:
+    if _is_teaching(met):
+        return RECEPTORS["Çubuk"]
+    west, east, south, north = met.mesh(len(met.times) - 1).extent()
+    lat = 45 if north - south > 170 else (south + north) / 2
+    return round(float(wrap_longitude((west + east) / 2)), 1), round(lat, 1)
+
+
+def _first_time(met: Meteorology) -> pd.Timestamp:
+    return TEACHING_ARRIVAL if _is_teaching(met) else met.times[-1].floor("h")
+
+
+def _lengths(met: Meteorology) -> dict[str, int]:
+    span = (met.times[-1] - met.times[0]) / pd.Timedelta(hours=1)
+    possible = [hours for hours in LENGTHS if hours <= span] or [max(1, int(span))]
+    return {f"{hours} h {way}": sign * hours for way, sign in (("back", -1), ("forward", 1)) for hours in possible}
+
+
+def _start(lon: float, lat: float, day: dt.date | None, hour: int, height: float) -> pd.DataFrame:
+    if day is None:
+        raise InputError("Choose a day.")
+    return pd.DataFrame(
+        [{"time": pd.Timestamp(day) + pd.Timedelta(hours=hour), "lon": lon, "lat": lat, "height": height}]
+    )
+
+
+START = {
+    "lon": Spec("", partial(ipywidgets.FloatText, description="Longitude"), default=lambda met: _first_place(met)[0]),
+    "lat": Spec("", partial(ipywidgets.FloatText, description="Latitude"), default=lambda met: _first_place(met)[1]),
+    "height": Spec("", partial(ipywidgets.FloatText, 1000, description="Height (m)", step=100)),
+    "day": Spec("", partial(ipywidgets.DatePicker, description="Day"), default=lambda met: _first_time(met).date()),
+    "hour": Spec(
+        "",
+        dropdown("Hour", {f"{hour:02d}:00 UTC": hour for hour in range(24)}),
+        default=lambda met: _first_time(met).hour,
+    ),
+    "hours": Spec(
+        "", dropdown("Length"), _lengths, default=lambda met: min(one for one in _lengths(met).values() if one >= -72)
+    ),
+}
+
+
+class WeatherPage(Board):
+    """As ``Page``, but about meteorology. Steps and sections may name ``met``, ``start``, ``hours``, ``lon``, ``lat``."""
+
+    _subject = "met"
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._sources = shelf.meteorologies()
+        titles = {title: key for key, (title, _) in self._sources.items()}
+        self._graph.define("weather", self._weather)
+        self._graph.define("met", self._open)
+        self._graph.define("start", _start)
+        self._pick_with(
+            picked=Spec("", dropdown("Meteorology", {**titles, "Upload files …": "upload"})),
+            uploaded=Spec(
+                "",
+                partial(Files, "Gridded winds", "ERA5, NCEP, WRF or ARL."),
+                visible=lambda picked: picked == "upload",
+            ),
+        )
+        self.controls("Start", **START)
+        self.refresh()
+
+    def move_start(self, lon: float, lat: float) -> None:
+        """Give this as a section's ``tap``."""
+        self.set(lon=round(float(wrap_longitude(lon)), 2), lat=round(lat, 2))
+
+    def _weather(self, picked: str, uploaded: Path | None) -> dict[str, Any]:
+        if picked == "upload" and uploaded is None:
+            raise InputError(
+                "Add your meteorology in the side panel. For many or large files, start the dashboards with: "
+                "trajlab dashboard --meteorology FOLDER"
+            )
+        return {"source": str(uploaded)} if picked == "upload" else self._sources[picked][1]
+
+    def _open(self, weather: dict[str, Any]) -> Meteorology:
+        self.say("Indexing the meteorology")
+        return open_meteorology(**weather)
+
+    def _introduction(self, subject: Meteorology | None, error: Exception | None) -> str:
+        if subject is None:
+            return ""
+        badge = markup.paragraph("Synthetic data", "tl-badge") if subject.synthetic else ""
+        about = f"{subject.times[0]:%Y-%m-%d %H:%M} to {subject.times[-1]:%Y-%m-%d %H:%M}; {subject.area()}."
+        return badge + markup.paragraph(about, "tl-hint") + markup.notes(subject.notes)
+
+    def saves(self, **controls: Any) -> Callable[[Function], Function]:
+        """Show controls and a button that saves, as a study, the trajectories that the function returns."""
+
+        def register(function: Function) -> Function:
+            named = {**controls, "study_name": ipywidgets.Text("My run", description="Study name")}
+            boxes = [self._add(name, control).box for name, control in named.items()]
+            samples = self._add("measurements", Files("Measurements", "Optional. CSV, text, Excel or EBAS.")).box
+            self.save_button = ipywidgets.Button(description="Compute and save", button_style="primary")
+            self.saved = ipywidgets.HTML()
+            self.save_button.add_class("tl-action").on_click(lambda _: self._save(function))
+            rows = [ipywidgets.HBox(row).add_class("tl-toolbar") for row in (boxes, [samples, self.save_button])]
+            display(ipywidgets.VBox([*rows, self.saved]).add_class("tl-section"))
+            return function
+
+        return register
+
+    def _save(self, function: Function) -> None:
+        self.saved.value = ""
+        try:
+            self.say("Computing")
+            folder = shelf.save(self["study_name"], partial(self._write, self._graph.call(function).get()))
+            study = open_study(folder / shelf.STUDY_FILE)
+            summary = markup.facts(study.summary()) + markup.notes(study.notes(), is_open=True)
+            self.saved.value = shelf.saved_message(folder) + summary
+        except Exception as error:
+            self.saved.value = markup.paragraph(stack.sentence(error), "tl-error")
+        finally:
+            self.say("")
+
+    def _write(self, paths: xr.Dataset, folder: Path) -> dict[str, Any]:
+        content = {"trajectories": {"source": "trajectories.nc"}, "meteorology": self["weather"]}
+        if self["measurements"]:
+            read_samples(self["measurements"])  # so that no study is saved that cannot be opened
+            content["measurements"] = shelf.keep(self["measurements"], folder / "measurements")
+        if self["picked"] == "upload":
+            content["meteorology"] = shelf.keep(self["uploaded"], folder / "meteorology")
+        export(paths, folder / "trajectories.nc")
+        return content
