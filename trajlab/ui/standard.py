@@ -8,8 +8,10 @@ import ipywidgets
 import numpy as np
 import xarray as xr
 
+from trajlab.settings import SULPHUR_RATES
 from trajlab.sphere import bearing
 from trajlab.study import Study
+from trajlab.sulphur.box import Parameters
 from trajlab.trajectories import has_variable
 from trajlab.ui.controls import Spec, checkbox, dropdown, slider
 from trajlab.ui.steps import comparable, seasons_of, times_of
@@ -23,6 +25,7 @@ BUNDLES = {
     "compare": ("compare", "first", "second"),
     "clusters": ("clusters", "cluster_method", "cluster"),
     "zones": ("zone_settings", "step"),
+    "sulphur": ("species_lifetime", *SULPHUR_RATES),
 }
 COUNT_WEIGHT_CHOICES = {
     "Yıkmaz": "yikmaz",
@@ -33,6 +36,20 @@ COUNT_WEIGHT_CHOICES = {
     "None": "none",
 }
 COMPARISONS = {"model": "Two models", "levels": "Two start heights", "season": "Two seasons"}
+
+RATE_LABELS = {
+    "conversion": "SO2 to sulphate (%/h)",
+    "primary_sulphate": "Emitted as sulphate (%)",
+    "so2_deposition": "SO2 deposition (cm/s)",
+    "so4_deposition": "SO4 deposition (cm/s)",
+    "so2_washout": "SO2 washout (1/mm)",
+    "so4_washout": "SO4 washout (1/mm)",
+}
+
+
+def _number(label: str, value: float) -> Any:
+    widget = ipywidgets.BoundedFloatText(value, description=label, max=1e5, step=0.1 if value < 10 else 100)
+    return widget.add_class("tl-long-label")
 
 
 def _named(names: Any) -> dict[str, Any]:
@@ -199,6 +216,25 @@ CONTROLS = {
     "lifetime": Spec(
         "Weights", dropdown("Lifetime", {"No decay": None, **{f"{hours} h": hours for hours in (12, 24, 48, 96)}})
     ),
+    "species_lifetime": Spec(
+        "Sulphur model",
+        dropdown("Species", {"SO2 and sulphate": None, **{f"One, lasting {n} h": n for n in (6, 12, 24, 48, 120)}}),
+    ),
+    **{
+        name: Spec(
+            "Sulphur model",
+            partial(_number, label, getattr(Parameters, name)),
+            why_not=lambda species_lifetime: species_lifetime and "Set by the lifetime.",
+            visible=lambda species_lifetime: not species_lifetime,
+        )
+        for name, label in RATE_LABELS.items()
+    },
+    "mixing_depth": Spec(
+        "Sulphur model",
+        partial(_number, "Mixing depth (m)", Parameters.mixing_depth),
+        why_not=lambda study: "The trajectories have their own." if has_variable(study.paths, "mixing_depth") else None,
+    ),
+    "redraw": Spec("", partial(ipywidgets.Button, description="Draw other days"), visible=lambda draw: draw > 0),
     "zone_settings": Spec(
         "Map", dropdown("Zones"), _zone_choices, default=lambda study: next(iter(_zone_choices(study).values()))
     ),
@@ -231,4 +267,7 @@ def presets(study: Study) -> dict[str, Any]:
             if threshold == "mean"
             else {"threshold_from": "concentration", "concentration": threshold}
         )
+    scale = values.get("scale", 1 if "sulphur_model" in values.get("methods", ()) else {})
+    for country, factor in scale.items() if isinstance(scale, dict) else [(None, scale)]:
+        values |= {"scaled": country, "factor": factor}
     return values

@@ -87,6 +87,21 @@ def _zones(study: Study, zone_settings: dict[str, Any], grid: Grid, receptor: st
     return study.zones_of({**zone_settings, "step": grid.step}, receptor)
 
 
+def _rates(
+    species_lifetime: float | None,
+    conversion: float | None,
+    primary_sulphate: float | None,
+    so2_deposition: float | None,
+    so4_deposition: float | None,
+    so2_washout: float | None,
+    so4_washout: float | None,
+    mixing_depth: float | None,
+) -> dict[str, float]:
+    """The keywords of ``sulphur_model``."""
+    given = {name: value for name, value in locals().items() if value is not None}
+    return {name.removeprefix("species_"): value for name, value in given.items()}
+
+
 STEPS: dict[str, Callable[..., Any]] = {
     "filters": _filters,
     "clustering": _clustering,
@@ -100,5 +115,6 @@ STEPS: dict[str, Callable[..., Any]] = {
     "grid": lambda study, step: study.grid(step),
     "zones": _zones,
     "emissions": lambda study, inventory: study.inventory(inventory),
+    "rates": _rates,
     "sources": lambda study, true_sources: study.true_sources if true_sources else None,
 }

@@ -77,7 +77,7 @@ START = {
 
 
 class WeatherPage(Board):
-    """As ``Page``, but about meteorology. Steps and sections may name ``met``, ``start``, ``hours``, ``lon``, ``lat``."""
+    """As ``Page``, but about meteorology. Steps and sections may name ``met``, ``start`` and ``hours``."""
 
     _subject = "met"
 
