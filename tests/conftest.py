@@ -1,4 +1,5 @@
 import os
+import shutil
 import tarfile
 from pathlib import Path
 
@@ -6,6 +7,7 @@ import pytest
 
 import trajlab as tl
 from tests.support import require
+from trajlab.storage import cache_folder
 
 
 @pytest.fixture(scope="session", autouse=True)
@@ -56,3 +58,19 @@ def london(london_frame):
 @pytest.fixture(scope="session")
 def teaching():
     return tl.open_study("teaching")
+
+
+@pytest.fixture(scope="session")
+def real_studies(shared, hyytiala_files, tmp_path_factory):
+    """Study files for Hyytiälä and London, each with one sector of EMEP's SOx."""
+    folder = tmp_path_factory.mktemp("real")
+    emissions = f"[emissions]\nsource = '{next((shared / 'emissions').glob('SOx_A_*'))}'\n"
+    (folder / "hyytiala.toml").write_text(
+        f"format = 1\nname = 'Hyytiälä 2014'\n[trajectories]\nsource = '{hyytiala_files}'\n"
+        f"[measurements]\nsource = '{shared / 'hyytiala-2014' / 'nox.txt'}'\nreceptor = 'Hyytiälä'\n"
+        f"[receptors]\n'Hyytiälä' = {{ lon = 24.29, lat = 61.85 }}\n{emissions}",
+        encoding="utf-8",
+    )
+    (folder / "london.toml").write_text(f"format = 1\nexample = 'london'\n{emissions}", encoding="utf-8")
+    shutil.copyfile(shared / "london-2011" / "clusterData.RData", cache_folder() / "london-2011.RData")
+    return {path.stem: path for path in folder.glob("*.toml")}

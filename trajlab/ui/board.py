@@ -62,6 +62,8 @@ class Board:
 
     def step(self, function: Function) -> Function:
         """Make a function's result available, under its name, to other steps and to sections."""
+        if function.__name__ in self._controls:
+            raise ValueError(f"A control is named {function.__name__!r} already. Give the step another name.")
         self._graph.define(function.__name__, function)
         self._own_steps.add(function.__name__)
         if self.sections:

@@ -73,7 +73,7 @@ class Control:
             if is_preset and wanted not in choices.values():
                 choices[f"{'Bands' if isinstance(wanted, dict) else wanted} (study file)"] = wanted
             if not choices and isinstance(self.widget, ipywidgets.SelectionSlider):  # which cannot be empty
-                choices = {"": None}
+                choices = {"": ""}
             if list(choices.items()) != list(self.widget.options):
                 self.widget.options = list(choices.items())
         if self._own_choices is not None:
