@@ -12,9 +12,10 @@ import xarray as xr
 
 import trajlab as tl
 from tests.io.made_files import save, tdump
-from tests.support import made_paths, require
+from tests.support import made_paths, require, wandering_paths
 from trajlab import partitions
 from trajlab.io import read_trajectories as reading
+from trajlab.met import compute
 from trajlab.partitions import run_partitions
 from trajlab.store import MANIFEST, fill_store, open_store
 
@@ -226,3 +227,26 @@ def test_a_worker_that_stops_mid_run_changes_nothing(client, study, tmp_path, mo
     stored = tl.read_trajectories(study, store=tmp_path / "store", client=client)
     assert mark.exists()
     assert_same(stored, tl.read_trajectories(study))
+
+
+def test_a_footprint_from_a_store_on_a_cluster_is_that_from_memory(client, tmp_path):
+    paths = wandering_paths(90)
+    stored = fill_store(lambda at: paths.isel(trajectory=slice(at, at + 20)), range(0, 90, 20), tmp_path / "store")
+    options = {"zones": tl.Grid(0, 20, 40, 60), "rain_threshold": 0.2, "height_weights": 6}
+    expected = tl.footprint(paths, **options)
+    for fp in (tl.footprint(stored, **options), tl.footprint(stored, client=client, **options)):
+        assert (fp.weighted != expected.weighted).nnz == 0 and (fp.hours != expected.hours).nnz == 0
+
+
+@pytest.mark.parametrize("source", ["teaching", "oct1618.BIN", "wrfout-moving-nest.nc"])
+def test_computing_by_partition_gives_what_one_process_does(client, source, request, tmp_path, monkeypatch):
+    monkeypatch.setattr(compute, "PARTITION_ENDPOINTS", 12)
+    met = tl.open_meteorology(
+        source if source == "teaching" else request.getfixturevalue("shared") / "meteorology" / source
+    )
+    west, east, south, north = met.mesh(len(met.times) - 1).extent()
+    place = (-90, 40) if source == "oct1618.BIN" else ((west + east) / 2, (south + north) / 2)
+    starts = tl.start_schedule(place, met.times[-1], met.times[-1], heights=np.arange(100, 2000, 200))
+    expected = tl.compute_trajectories(met, starts, hours=-2)
+    for options in ({"client": client}, {"store": tmp_path / "a"}, {"client": client, "store": tmp_path / "b"}):
+        xr.testing.assert_equal(tl.compute_trajectories(met, starts, hours=-2, **options).compute(), expected)

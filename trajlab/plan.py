@@ -135,6 +135,8 @@ def plan(study: Study, zones: Mapping[str, Any], settings: Mapping[str, Any]) ->
         keywords = picked(options)
         if method == "cluster" and chosen["species"]:
             keywords["values"] = need("values")[0]
+        if method == "find_episodes":
+            keywords["paths"] = need("paths")[0]
         calls.append(Call(method, f"tl.{method}", need(*arguments), keywords, is_result=True))
         if chosen["smoothing"] and isinstance(area, Grid) and method in SMOOTHED:
             calls.append(Call(method, "tl.smooth", (Name(method), chosen["smoothing"]), is_result=True))

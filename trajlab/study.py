@@ -138,6 +138,8 @@ class Study:
         columns = [table[species] for table in self._tables(receptor) if species in table]
         values = columns[0] if len(columns) == 1 else pd.concat(columns).sort_index()
         values.attrs = dict(columns[0].attrs)
+        if isinstance(units := values.attrs.get("units"), dict):
+            values.attrs["units"] = units.get(species, "")
         return values
 
     def grid(self, step: float | None = None) -> Grid:

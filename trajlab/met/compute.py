@@ -1,5 +1,8 @@
 """``compute_trajectories``: from gridded meteorology and a table of starts to the trajectory Dataset."""
 
+import os
+import warnings
+from dataclasses import dataclass, replace
 from numbers import Real
 from typing import Any
 
@@ -8,20 +11,26 @@ import pandas as pd
 import xarray as xr
 
 from trajlab import limits
-from trajlab.errors import InputError, Notes, listing, require_choice
+from trajlab.errors import InputError, InputWarning, Notes, listing, notes_in, require_choice
 from trajlab.met import checks, codes
 from trajlab.met.atmosphere import KAPPA
 from trajlab.met.meteorology import Meteorology
 from trajlab.met.slices import Recipe
 from trajlab.met.starts import START_COLUMNS, checked_starts, start_labels
 from trajlab.met.sweep import Progress, core_count, reporter, sweep
+from trajlab.partitions import run_partitions
 from trajlab.sphere import wrap_longitude
+from trajlab.store import fill_store
 from trajlab.trajectories import VARIABLES, describe_variables
 
 VERTICAL_MOTIONS = ("kinematic", "isobaric", "isentropic", "layer_mean")
 RESERVED_NAMES = {*VARIABLES, "trajectory", "start_time", "end_reason"} - set(START_COLUMNS)
 THETA_LEEWAY = 0.5  # K
 SECOND = np.timedelta64(1, "s")
+PARTITION_ENDPOINTS = 500_000
+
+# The first and last interval of the meteorology that each start passes through.
+Ranges = tuple[np.ndarray, np.ndarray]
 
 
 def compute_trajectories(
@@ -37,6 +46,8 @@ def compute_trajectories(
     max_step_minutes: float = 60.0,
     workers: int | None = None,
     progress: Progress | bool | None = None,
+    client: Any = None,
+    store: str | os.PathLike | None = None,
 ) -> xr.Dataset:
     """Follow the air from each start for ``hours``: backward if that is negative.
 
@@ -66,6 +77,9 @@ def compute_trajectories(
         The longest time step, and the number of threads (by default one for each core).
     progress
         A function of (done, total), or False for silence. By default a long run shows a bar.
+    client, store
+        As in ``read_trajectories``: a Dask cluster to share the starts among, whose workers must see the files of the
+        meteorology; and a folder to write the trajectories to part by part, when they would not fit in memory.
     """
     if not isinstance(met, Meteorology):
         raise InputError(f"Expected what open_meteorology gives, not {type(met).__name__}.")
@@ -78,7 +92,7 @@ def compute_trajectories(
     table = checked_starts(starts)
     if taken := RESERVED_NAMES & set(table.columns):
         raise InputError(f"The trajectories have their own {listing(sorted(taken))}. Rename that column of the starts.")
-    ages = _ages(hours, output_step, len(table))
+    ages = _ages(hours, output_step, 1 if store else len(table))
     bounds = _layer_bounds(layer) if vertical == "layer_mean" else (0.0, 0.0)
     like_hysplit = vertical in met.like_hysplit if like_hysplit is None else bool(like_hysplit)
     recipe = checks.choose_recipe(met, vertical, like_hysplit, bounds[1] < 0, notes)
@@ -96,14 +110,6 @@ def compute_trajectories(
         THETA_LEEWAY if vertical == "isentropic" and like_hysplit else 0.0,
         *bounds,
     )
-    parcels = _parcels(met, table)
-    output = np.full((len(codes.RECORDED), len(table), len(ages)), np.nan)
-    with reporter(progress) as report:
-        for done, total, rows in sweep(met, recipe, run, parcels, ranges, output, int(workers or core_count())):
-            _require_begun(met, recipe, table, parcels, rows)
-            report(done, total)
-
-    _note_endings(table, parcels, vertical, abs(hours), notes)
     settings: dict[str, Any] = {"meteorology": met.name, "vertical": vertical, "max_step_minutes": max_step_minutes}
     if vertical in ("kinematic", "isentropic"):
         settings["like_hysplit"] = int(like_hysplit)
@@ -111,8 +117,57 @@ def compute_trajectories(
         settings["layer"] = "mixing layer" if bounds[1] < 0 else f"{bounds[0]:g} to {bounds[1]:g} m"
     if met.synthetic:
         settings["synthetic"] = met.synthetic_label
-    paths = _dataset(output, ages, table, parcels, recipe, f"{met.name} {vertical.replace('_', ' ')}")
-    return paths.assign_attrs(settings, notes="\n".join([*met.notes, notes.publish()]).strip())
+    settings["notes"] = "\n".join([*met.notes, *notes.lines()])
+    job = _Job(met, recipe, run, ages, vertical, settings, workers and int(workers))
+    with reporter(progress) as report:
+        if client is None and store is None:
+            paths = job.compute((table, ranges), report)
+        else:
+            paths = _by_partition(job, table, ranges, client, store, report)
+    if own := notes_in(paths.attrs)[len(met.notes) :]:
+        warnings.warn("\n".join(own), InputWarning, stacklevel=2)
+    return paths
+
+
+@dataclass(frozen=True)
+class _Job:
+    """All that the starts of one call share. It travels to a cluster's workers."""
+
+    met: Meteorology
+    recipe: Recipe
+    run: codes.Settings
+    ages: np.ndarray
+    vertical: str
+    attrs: dict[str, Any]
+    threads: int | None
+
+    def compute(self, starts: tuple[pd.DataFrame, Ranges], report: Progress | None = None) -> xr.Dataset:
+        met, recipe, notes, (table, ranges) = self.met, self.recipe, Notes(), starts
+        parcels = _parcels(met, table)
+        output = np.full((len(codes.RECORDED), len(table), len(self.ages)), np.nan)
+        for done, total, rows in sweep(met, recipe, self.run, parcels, ranges, output, self.threads or core_count()):
+            _require_begun(met, recipe, table, parcels, rows)
+            if report:
+                report(done, total)
+        _note_endings(table, parcels, self.vertical, abs(self.ages[-1]), notes)
+        paths = _dataset(output, self.ages, table, parcels, recipe, f"{met.name} {self.vertical.replace('_', ' ')}")
+        return paths.assign_attrs(self.attrs, notes="\n".join([*notes_in(self.attrs), *notes.lines()]))
+
+
+def _by_partition(
+    job: _Job, table: pd.DataFrame, ranges: Ranges, client: Any, store: str | os.PathLike | None, report: Progress
+) -> xr.Dataset:
+    size = max(1, PARTITION_ENDPOINTS // len(job.ages))
+    rows = [slice(first, first + size) for first in range(0, len(table), size)]
+    parts = [(table[one].reset_index(drop=True), (ranges[0][one], ranges[1][one])) for one in rows]
+    options: dict[str, Any] = {"client": client, "progress": lambda done: report(done, len(parts))}
+    # The partitions already fill the cores.
+    compute = replace(job, threads=job.threads or 1).compute
+    if store is not None:
+        return fill_store(compute, parts, store, **options)
+    results = run_partitions(compute, parts, **options)
+    notes = dict.fromkeys(line for result in results for line in notes_in(result.attrs))
+    return xr.concat(results, "trajectory", coords="minimal", compat="override").assign_attrs(notes="\n".join(notes))
 
 
 def _ages(hours: float, output_step: float, count: int) -> np.ndarray:
@@ -127,7 +182,7 @@ def _ages(hours: float, output_step: float, count: int) -> np.ndarray:
     if count * (steps + 1) > limits.TRAJECTORY_SLOTS:
         raise InputError(
             f"{count:,} trajectories by {steps + 1:,} ages is over the limit of {limits.TRAJECTORY_SLOTS:,}. "
-            "Lengthen output_step, or compute the starts in parts."
+            "Lengthen output_step, or give a store to write them to."
         )
     return np.arange(steps + 1) * (seconds if hours > 0 else -seconds) / 3600
 
@@ -154,7 +209,7 @@ def _coordinate(vertical: str, recipe: Recipe) -> int:
 
 def _within_the_data(
     met: Meteorology, recipe: Recipe, table: pd.DataFrame, duration: np.timedelta64, may_stop: bool, notes: Notes
-) -> tuple[pd.DataFrame, tuple[np.ndarray, np.ndarray]]:
+) -> tuple[pd.DataFrame, Ranges]:
     """The starts that can be run, and the range of intervals that each passes through."""
     times = table["time"].to_numpy()
     missing = checks.missing_times(met, recipe, times, duration)

@@ -114,7 +114,7 @@ def boxes(table: pd.DataFrame, *, title: str = "", label: str = "", colored: boo
     ]
     return hv.Overlay([layer.opts(**CHART_TOOLS) for layer in layers]).opts(
         xticks=list(enumerate(names)),
-        xlabel=plain_text(table.index.name or ""),
+        xlabel=plain_text(table.index.name or "").capitalize(),
         ylabel=plain_text(label),
         xlim=(-0.6, len(table) - 0.4),
         ylim=(min(0, table["lower_quartile"].min()), 1.2 * table[["mean", "upper_quartile"]].max().max() or 1),
@@ -225,20 +225,32 @@ def series(
     label = plain_text(f"{samples.species} ({samples.units})" if samples.units else samples.species)
     polluted = np.zeros(len(samples.value), dtype=bool) if threshold is None else reaches(samples.value, threshold)
     low, high = min(0, samples.value.min()), 1.22 * samples.value.max() or 1
-    layers = []
+    layers, middle = [], samples.start + (samples.end - samples.start) // 2
     if episodes is not None and len(episodes):
         spans = hv.Rectangles(
             (episodes["start"], np.full(len(episodes), low), episodes["end"], np.full(len(episodes), high)),
-            ["time", "value", "until", "top"],
+            ["middle", "value", "until", "top"],
         )
-        layers.append(spans.opts(color=POLLUTED, fill_alpha=0.12, line_alpha=0.25, show_legend=False, **CHART_TOOLS))
+        layers.append(
+            spans.opts(
+                fill_color=POLLUTED,
+                line_color=POLLUTED,
+                fill_alpha=0.12,
+                line_alpha=0.25,
+                show_legend=False,
+                **CHART_TOOLS,
+            )
+        )
     for name, rows, colour, marker in (
         ("Clean", ~polluted, CLEAN, "circle"),
         ("Polluted", polluted, POLLUTED, "triangle"),
     ):
         hover = hover_tool(("From", "@time{%F %H:%M}"), (label, "@value{custom}"))
         points = hv.Scatter(
-            (samples.start[rows], samples.value[rows]), "time", "value", label=f"{name} ({rows.sum():,})"
+            (middle[rows], samples.value[rows], samples.start[rows]),
+            "middle",
+            ["value", "time"],
+            label=f"{name} ({rows.sum():,})",
         )
         layers.append(
             points.opts(

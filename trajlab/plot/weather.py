@@ -20,7 +20,7 @@ from trajlab.scene.extent import Extent
 from trajlab.sphere import wrap_longitude
 from trajlab.trajectories import along_trajectory, receptor_positions
 
-COLOURMAPS = {"rain": "GnBu", "temperature": "RdYlBu_r", "wind_speed": "Greys"}
+COLOURMAPS = {"rain": "GnBu", "temperature": "RdYlBu_r", "wind_speed": "Purples"}
 CONTOUR_STEPS = {"sea_level_pressure": (4, 2, 1, 8, 16), "geopotential_height": (40, 20, 10, 80, 160)}
 ARROWS_ACROSS = 22
 MOST_PARCELS = 200
@@ -142,7 +142,7 @@ def _parcels(paths: xr.Dataset, time: pd.Timestamp, extent: Extent, label: str, 
     style = {"color": colour, "show_legend": False}
     layers = [
         hv.Path([line], ["lon", "lat"]).opts(
-            line_width=2.5 if count < 7 else 1.3, hooks=[name_layer("paths")], **style
+            line_width=2.5 if count < 7 else 1, line_alpha=1 if count < 7 else 0.7, hooks=[name_layer("paths")], **style
         ),
         dots.opts(size=9 if count < 7 else 6, line_color="white", hooks=[name_layer("parcels")], **style),
     ]

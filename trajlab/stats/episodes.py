@@ -4,9 +4,11 @@ from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 
 from trajlab.errors import InputError, require_count
 from trajlab.samples import as_samples, commonest_spacing, intervals_of
+from trajlab.trajectories import along_trajectory, period
 
 DAY = np.timedelta64(1, "D")
 
@@ -18,19 +20,22 @@ def find_episodes(
     percentile: float | None = None,
     min_samples: int = 1,
     padding_days: float = 0,
+    paths: xr.Dataset | None = None,
 ) -> pd.DataFrame:
     """The runs of at least ``min_samples`` samples above a ``threshold`` or a ``percentile`` (Freiwan 2005, 2.4).
 
     A missing sample ends a run, whether its row is blank or absent. Each row has the ``start`` of the first sample and
     the ``end`` of the last, so four days from 26 August end at midnight on the 30th; the ``samples`` and ``days``; the
     ``peak``, its ``peak_time`` and the ``mean``; and ``padded_start`` and ``padded_end``, ``padding_days`` wider.
+
+    With ``paths``, only the period and the months in which those trajectories arrive count, for the percentile too.
     """
     if (threshold is None) == (percentile is None):
         raise InputError("Give either a threshold, as a concentration, or a percentile.")
     require_count("min_samples", min_samples)
     if not padding_days >= 0 or not (percentile is None or 0 <= percentile <= 100):
         raise InputError("padding_days must be 0 or more, and percentile between 0 and 100.")
-    samples = as_samples(values)
+    samples = as_samples(values if paths is None else _while_arriving(values, paths))
     limit = np.percentile(samples.value, percentile or 0) if threshold is None else threshold
     limit = samples.value.mean() if limit == "mean" else limit
     if isinstance(limit, str) or not np.isfinite(limit):
@@ -61,6 +66,17 @@ def find_episodes(
     years = np.unique(pd.DatetimeIndex(samples.start).year).tolist()
     episodes.attrs = {"threshold": float(limit), "species": samples.species, "units": samples.units, "years": years}
     return episodes
+
+
+def _while_arriving(values: pd.Series, paths: xr.Dataset) -> pd.Series:
+    arrivals = pd.DatetimeIndex(along_trajectory(paths, "start_time"))
+    start, end = (pd.DatetimeIndex(edge) for edge in intervals_of(values.index, as_samples(values).species)[:2])
+    within = (end > arrivals.min()) & (start <= arrivals.max()) & start.month.isin(arrivals.month)
+    if values[within].isna().all():
+        raise InputError(
+            f"No sample ({period([start.min(), end.max()])}) was taken while the trajectories arrive ({period(arrivals)})."
+        )
+    return values.where(within)
 
 
 def episode_counts(episodes: pd.DataFrame) -> pd.DataFrame:

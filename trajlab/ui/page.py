@@ -9,7 +9,7 @@ from trajlab.settings import SETTINGS
 from trajlab.study import GRID_EDGES, Study
 from trajlab.study_file import open_study, to_toml, with_sources
 from trajlab.ui import shelf, stack, standard, steps
-from trajlab.ui.board import Board
+from trajlab.ui.board import Board, Function
 from trajlab.ui.controls import Spec, dropdown
 from trajlab.ui.transfer import Address, Downloads, Offer
 
@@ -63,6 +63,12 @@ class Page(Board):
         if methods:
             self._extend("Keep these settings", self._keep)
         self.refresh()
+
+    def step(self, function: Function) -> Function:
+        if function.__name__ == "sources":  # the page then says itself which sources are true
+            self._controls["true_sources"].widget.layout.display = "none"
+            self._controls["true_sources"].spec = Spec("", self._controls["true_sources"].spec.widget)
+        return super().step(function)
 
     def _open(self, picked: str) -> Study:
         title, location = self._studies[picked]

@@ -218,7 +218,7 @@ CONTROLS = {
     ),
     "species_lifetime": Spec(
         "Sulphur model",
-        dropdown("Species", {"SO2 and sulphate": None, **{f"One, lasting {n} h": n for n in (6, 12, 24, 48, 120)}}),
+        dropdown("Follow", {"SO2 and sulphate": None, **{f"One, lasting {n} h": n for n in (6, 12, 24, 48, 120)}}),
     ),
     **{
         name: Spec(

@@ -26,7 +26,7 @@ from trajlab.ui.board import Board, Function
 from trajlab.ui.controls import Spec, dropdown
 from trajlab.ui.transfer import Files
 
-TEACHING_ARRIVAL = pd.Timestamp("1995-02-14 12:00")
+TEACHING_ARRIVAL = pd.Timestamp("1990-04-16 12:00")
 LENGTHS = (3, 6, 12, 24, 48, 72, 96, 120, 168, 240)
 
 
@@ -89,7 +89,7 @@ class WeatherPage(Board):
         self._graph.define("met", self._open)
         self._graph.define("start", _start)
         self._pick_with(
-            picked=Spec("", dropdown("Meteorology", {**titles, "Upload files …": "upload"})),
+            picked=Spec("", dropdown("Winds", {**titles, "Upload files …": "upload"})),
             uploaded=Spec(
                 "",
                 partial(Files, "Gridded winds", "ERA5, NCEP, WRF or ARL."),

@@ -33,10 +33,11 @@ def invert(
     ``resamples`` draws of blocks of samples; ``uncertainty`` is their standard deviation and ``support`` the share
     of them that put a source there. Where fewer than ``min_samples`` samples cross, ``seen`` is 0 and they are blank.
 
-    The width of the sources, their sparsity, the trajectories' error, the lifetime and the fall of uptake with height
-    are those that best predict blocks of time left out of the fit. ``width`` in km, or a footprint with its own
-    lifetime or height weights, fixes that choice. The attribute ``skill`` is 1 - MSE / (MSE of the mean) on those
-    blocks: 1 is perfect, and 0 or less means that the map explains nothing. ``cwt_skill`` is the same for CWT.
+    The width of the sources, their sparsity, the trajectories' error, the lifetime, the washout by rain and the fall
+    of uptake with height are those that best predict blocks of time left out of the fit. ``width`` in km, or a
+    footprint with its own lifetime, rain cut or height weights, fixes that choice. The attribute ``skill`` is
+    1 - MSE / (MSE of the mean) on those blocks: 1 is perfect, and 0 or less means that the map explains nothing.
+    ``cwt_skill`` is the same for CWT.
 
     progress
         Called with the number of settings tried so far.

@@ -5,7 +5,7 @@ only known roughly picks up on average. On sectors and regions a candidate is th
 """
 
 from dataclasses import dataclass
-from functools import partial
+from functools import lru_cache, partial
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -19,7 +19,7 @@ from trajlab.weights import Weighting
 from trajlab.zones import Grid, Zones
 
 if TYPE_CHECKING:
-    from scipy.sparse import csr_array
+    from scipy.sparse import csc_array, csr_array
 
 # Endpoints are grouped by age, as a share of the oldest, and by height in m, so that trying a setting is cheap.
 AGE_EDGES = np.array([0.05, 0.12, 0.21, 0.33, 0.47, 0.63, 0.8])
@@ -36,6 +36,7 @@ class Settings:
     error_km_per_hour: float
     lifetime_hours: float
     height_scale_m: float
+    washout_per_mm: float
     sparsity: float
 
 
@@ -53,15 +54,23 @@ class Design:
         band = np.searchsorted(AGE_EDGES * ages.max(), ages)
         self._ages = np.bincount(band, ages) / np.maximum(1, np.bincount(band))
         by_height = fp._weighting.height_weights is None and has_variable(fp.paths, "height")
+        by_rain = fp._weighting.rain_threshold is None and has_variable(fp.paths, "rain")
         count = partial(_classified, zones=fp.zones, weighting=fp._weighting, place_of=place_of, band=band)
         share = 1 / np.bincount(found.row_of + 1)[found.row_of + 1]
-        self._hours = sum_rows(stacked(by_part(count, fp.paths)), found.row_of, share).tocsc().astype(np.float32)
+
+        @lru_cache(maxsize=2)
+        def hours(washout: float) -> "csc_array":
+            parts = by_part(partial(count, washout=washout), fp.paths)
+            return sum_rows(stacked(parts), found.row_of, share).tocsc().astype(np.float32)
+
+        self._hours = hours
 
         self.ladders: dict[str, tuple[float, ...]] = {
             "width_km": (np.inf,),
             "error_km_per_hour": (0.0,),
             "lifetime_hours": (12.0, 20.0, 32.0, 50.0, 90.0, 200.0, np.inf),
             "height_scale_m": (np.inf, 3000.0, 1500.0, 700.0) if by_height else (np.inf,),
+            "washout_per_mm": (0.0, 0.03, 0.1, 0.3, 1.0) if by_rain else (0.0,),
             "sparsity": (0.3, 0.1, 0.03, 0.01, 0.003, 0.001),
         }
         if fp._weighting.lifetime is not None:
@@ -103,18 +112,18 @@ class Design:
         uptake = np.exp(-(TYPICAL_HEIGHTS - TYPICAL_HEIGHTS[0]) / settings.height_scale_m)
         if self._grid:
             apart = _squared_km(self._points, self._cells[self._centres(settings.width_km)])
-        total = np.float32(0)
+        total, classified = np.float32(0), self._hours(settings.washout_per_mm)
         for band, age in enumerate(self._ages):
             firsts = (band * len(uptake) + np.arange(len(uptake))) * self._place_count
             factors = (uptake * np.exp(-age / settings.lifetime_hours)).astype(np.float32)
-            layers = [self._hours[:, at : at + self._place_count] * f for at, f in zip(firsts, factors, strict=True)]
+            layers = [classified[:, at : at + self._place_count] * f for at, f in zip(firsts, factors, strict=True)]
             hours = sum(layers[1:], layers[0]).tocsr()
             if self._grid:
                 variance = settings.width_km**2 + (settings.error_km_per_hour * age) ** 2
                 total += (hours * np.float32(settings.width_km**2 / variance)) @ _bumps(apart, variance)
             else:
                 total += hours[:, self._seen_places].toarray()
-        return np.vstack([total.T, np.ones(self._hours.shape[0], np.float32)]).T
+        return np.vstack([total.T, np.ones(classified.shape[0], np.float32)]).T
 
     def source(self, settings: Settings, strengths: np.ndarray) -> np.ndarray:
         """The map, by zone, of candidates of these strengths."""
@@ -126,13 +135,23 @@ class Design:
 
 
 def _classified(
-    paths: xr.Dataset, zones: Zones, weighting: Weighting, place_of: np.ndarray, band: np.ndarray
+    paths: xr.Dataset, zones: Zones, weighting: Weighting, place_of: np.ndarray, band: np.ndarray, washout: float
 ) -> "csr_array":
     """A footprint with a column for each age band, layer and place."""
     place, places, layers = place_of[locate(paths, zones)], place_of.max() + 1, len(TYPICAL_HEIGHTS)
     layer = np.searchsorted(HEIGHT_EDGES, np.nan_to_num(paths["height"].values)) if "height" in paths else 0
     column = np.where(place >= 0, (band * layers + layer) * places + place, -1).astype(np.int32)
-    return sum_by_zone(column, weighting.apply(paths).weighted, (band.max() + 1) * layers * places)
+    hours = weighting.apply(paths).weighted
+    if washout:
+        hours = hours * np.exp(-washout * _rain_since(paths))
+    return sum_by_zone(column, hours, (band.max() + 1) * layers * places)
+
+
+def _rain_since(paths: xr.Dataset) -> np.ndarray:
+    """The mm that fall on the air between each endpoint and the receptor."""
+    outward = np.argsort(np.abs(paths["age"].values))
+    fallen = np.maximum(0, np.nan_to_num(paths["rain"].values)) * Weighting().apply(paths).hours
+    return np.nancumsum(fallen[:, outward], axis=1)[:, np.argsort(outward)]
 
 
 def _squared_km(points: np.ndarray, others: np.ndarray) -> np.ndarray:

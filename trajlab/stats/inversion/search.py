@@ -10,7 +10,13 @@ from trajlab.stats.inversion.solver import Problem, deviance, predicted
 
 FOLDS = 5
 BLOCKS = 30
-FIRST_GUESS = {"error_km_per_hour": 2.0, "lifetime_hours": 50.0, "height_scale_m": 3000.0, "sparsity": 0.03}
+FIRST_GUESS = {
+    "error_km_per_hour": 2.0,
+    "lifetime_hours": 50.0,
+    "height_scale_m": 3000.0,
+    "washout_per_mm": 0.1,
+    "sparsity": 0.03,
+}
 # A setting that is worse than the best by this many standard errors gets 1/e of its weight in the final maps.
 DOUBT = 0.7
 
@@ -62,6 +68,7 @@ class Search:
         self._loss(best)
         for name in (
             "sparsity",
+            "washout_per_mm",
             "lifetime_hours",
             "height_scale_m",
             "width_km",
