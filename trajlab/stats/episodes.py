@@ -74,7 +74,7 @@ def _while_arriving(values: pd.Series, paths: xr.Dataset) -> pd.Series:
     within = (end > arrivals.min()) & (start <= arrivals.max()) & start.month.isin(arrivals.month)
     if values[within].isna().all():
         raise InputError(
-            f"No sample ({period([start.min(), end.max()])}) was taken while the trajectories arrive ({period(arrivals)})."
+            f"No sample ({period([start.min(), end.max()])}) falls among the arrivals ({period(arrivals)})."
         )
     return values.where(within)
 

@@ -34,7 +34,8 @@ def views_of(items: list[Map]) -> list[View]:
     ]
     if len(views) < 2:
         return views
-    frame = covering([view.extent for view in views])
+    # A map with no hours, such as a difference, cannot tell its stray cells from the rest.
+    frame = covering([view.extent for view in views if "hours" in view.result] or [view.extent for view in views])
     shared = []
     for item, view in zip(items, views, strict=True):
         alike = [other.values for other in views if (other.variable, other.kind) == (view.variable, view.kind)]
@@ -88,7 +89,9 @@ class Figures:
             shapes = [_shape(figure) for figure in row if figure.frame_width]
             width = f"({100 * share / columns:.1f}cqw - {MAP_MARGINS[0]}px)"
             heights.append(
-                f"clamp(250px, {width} / {min(shapes):.3f} + {MAP_MARGINS[1]}px, 62vh)" if shapes else CHART_HEIGHT
+                f"clamp(250px, {width} / {min(shapes):.3f} + {MAP_MARGINS[1]}px, min(62vh, 560px))"
+                if shapes
+                else CHART_HEIGHT
             )
             for figure, item in zip(row, items[first:], strict=False):
                 if figure.frame_width:

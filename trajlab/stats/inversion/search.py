@@ -74,6 +74,7 @@ class Search:
             "width_km",
             "error_km_per_hour",
             "width_km",
+            "washout_per_mm",
             "sparsity",
         ):
             for direction in (1, -1):

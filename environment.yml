@@ -1,0 +1,39 @@
+# binder/environment.yml is a copy of this file; a test keeps the two alike.
+name: trajlab
+channels:
+  - conda-forge
+dependencies:
+  - python=3.11
+  - pip
+  - anywidget
+  - bokeh>=3.8
+  - cartopy<0.26
+  - charset-normalizer
+  - contourpy
+  - dask-core>=2025.1
+  - geoviews>=1.15
+  - holoviews>=1.21
+  - ipywidgets>=8.1
+  - jupyter_bokeh>=4
+  - jupyterlab>=4
+  - matplotlib-base>=3.8
+  - netcdf4
+  - numba>=0.61
+  - numpy>=2
+  - openpyxl
+  - pandas>=2.2
+  - panel>=1.7
+  - platformdirs
+  - pooch
+  - pyarrow
+  - pyogrio
+  - pyproj
+  - rdata
+  - scipy>=1.13
+  - shapely>=2.1
+  - tifffile
+  - tomli-w
+  - tqdm
+  - voila>=0.5.8
+  - xarray>=2025.1
+  - xlrd

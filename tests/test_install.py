@@ -1,0 +1,90 @@
+"""The package as users get it: a wheel, a git address, conda and Binder."""
+
+import json
+import os
+import re
+import subprocess
+import sys
+import tomllib
+import zipfile
+from pathlib import Path
+
+import pytest
+import yaml
+
+import trajlab as tl
+from tests.browser import driving
+from tests.support import require
+from trajlab.ui import launch
+
+ROOT = Path(__file__).parents[1]
+UV = [sys.executable, "-m", "uv", "--native-tls", "--quiet"]
+CONDA_NAMES = {"dask-core": "dask", "matplotlib-base": "matplotlib"}
+
+
+def names(requirements):
+    found = (re.match(r"[\w-]+", one)[0].lower() for one in requirements)
+    return {CONDA_NAMES.get(name, name).replace("_", "-") for name in found}
+
+
+@pytest.fixture(scope="module")
+def wheel(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("wheel")
+    subprocess.run([*UV, "build", "--wheel", "--out-dir", folder, ROOT], check=True)
+    return next(folder.glob("*.whl"))
+
+
+def test_the_environment_files_list_what_the_package_needs():
+    needed = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]["dependencies"]
+    text = (ROOT / "environment.yml").read_text(encoding="utf-8")
+    listed = [one for one in yaml.safe_load(text)["dependencies"] if isinstance(one, str)]
+    assert names(listed) - {"python", "pip"} == names(needed)
+    assert (ROOT / "binder" / "environment.yml").read_text(encoding="utf-8") == text
+
+
+def test_the_wheel_holds_every_file_of_the_package(wheel):
+    tracked = subprocess.run(["git", "ls-files", "trajlab", "notebooks"], cwd=ROOT, capture_output=True, text=True)
+    require(tracked.stdout, "a git checkout")
+    wanted = {name if name.startswith("trajlab") else f"trajlab/{name}" for name in tracked.stdout.splitlines()}
+    assert wanted <= set(zipfile.ZipFile(wheel).namelist())
+
+
+def test_the_wheel_serves_a_dashboard_from_a_clean_environment(wheel, teaching, tmp_path):
+    require(driving.chromium(), "Chromium")
+    home = tmp_path / "env"
+    subprocess.run([*UV, "venv", "--python", sys.executable, home], check=True)
+    subprocess.run([*UV, "pip", "install", "--python", home, wheel], check=True)
+    command = [home / ("Scripts" if os.name == "nt" else "bin") / "trajlab"]
+    with driving.served("dashboard", command=command, cwd=tmp_path) as (address, server), driving.launched() as browser:
+        assert {one.laddr.ip for one in server.net_connections() if one.status == "LISTEN"} == {"127.0.0.1"}
+        tab = driving.new_tab(browser)
+        tab.goto(f"{address}/voila/render/02-residence-time.ipynb")
+        assert driving.plotted(driving.section(tab))
+
+
+def test_a_git_address_installs_the_notebooks(tmp_path):
+    require((ROOT / ".git").exists(), "a git checkout")
+    target = tmp_path / "site"
+    subprocess.run(
+        [*UV, "pip", "install", "--python", sys.executable, "--no-deps", "--target", target, f"git+{ROOT.as_uri()}"],
+        check=True,
+    )
+    script = "import trajlab.cli as cli; print(cli.__file__); cli.main(['lab', 'mine', '--copy-only'])"
+    said = subprocess.check_output(
+        [sys.executable, "-c", script], cwd=tmp_path, env={**os.environ, "PYTHONPATH": str(target)}, text=True
+    )
+    assert str(target) in said and len(list((tmp_path / "mine").glob("*.ipynb"))) == 10
+
+
+def test_binder_sets_up_voila_as_the_command_does(tmp_path):
+    subprocess.run([sys.executable, ROOT / "binder" / "configure.py", tmp_path], check=True)
+    settings = json.loads((tmp_path / "etc/jupyter/jupyter_server_config.json").read_text(encoding="utf-8"))
+    assert settings == json.loads(launch.VOILA_SETTINGS.read_text(encoding="utf-8"))
+    assert (tmp_path / "share/jupyter/voila/templates/trajlab/tree.html").is_file()
+
+
+def test_importing_loads_no_plotting_or_compiler():
+    script = "import sys, trajlab; print(*{name.split('.')[0] for name in sys.modules})"
+    loaded = set(subprocess.check_output([sys.executable, "-c", script], text=True).split())
+    assert not loaded & {"holoviews", "bokeh", "panel", "matplotlib", "ipywidgets", "numba", "dask", "scipy"}
+    assert all(hasattr(tl, name) for name in tl.__all__)
