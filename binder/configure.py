@@ -1,4 +1,4 @@
-"""Gives Binder's own Jupyter server the dashboards' template and settings, as ``trajlab dashboard`` does for its own."""
+"""Gives Binder's Jupyter server the template and settings that ``trajlab dashboard`` gives its own."""
 
 import shutil
 import sys
@@ -9,4 +9,4 @@ from trajlab.ui.launch import JUPYTER_DATA, VOILA_SETTINGS
 prefix = Path(sys.argv[1] if len(sys.argv) > 1 else sys.prefix)
 shutil.copytree(JUPYTER_DATA / "voila", prefix / "share/jupyter/voila", dirs_exist_ok=True)
 (prefix / "etc/jupyter").mkdir(parents=True, exist_ok=True)
-shutil.copyfile(VOILA_SETTINGS, prefix / "etc/jupyter/jupyter_server_config.json")
+shutil.copyfile(VOILA_SETTINGS, prefix / "etc/jupyter/voila.json")

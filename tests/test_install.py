@@ -78,7 +78,7 @@ def test_a_git_address_installs_the_notebooks(tmp_path):
 
 def test_binder_sets_up_voila_as_the_command_does(tmp_path):
     subprocess.run([sys.executable, ROOT / "binder" / "configure.py", tmp_path], check=True)
-    settings = json.loads((tmp_path / "etc/jupyter/jupyter_server_config.json").read_text(encoding="utf-8"))
+    settings = json.loads((tmp_path / "etc/jupyter/voila.json").read_text(encoding="utf-8"))
     assert settings == json.loads(launch.VOILA_SETTINGS.read_text(encoding="utf-8"))
     assert (tmp_path / "share/jupyter/voila/templates/trajlab/tree.html").is_file()
 

@@ -10,6 +10,9 @@ import numpy as np
 import shapely
 import shapely.affinity
 
+# EMEP's own codes, most of them for the part of a country in its extended domain.
+EMEP_CODES = {"kzt": "kz", "kze": "kz", "rue": "ru", "rux": "ru", "tme": "tm", "tmo": "tm", "uze": "uz", "uzo": "uz"}
+
 
 @dataclass(frozen=True)
 class Countries:
@@ -37,6 +40,7 @@ def countries() -> Countries:
     numbers = {
         label.casefold(): number for number, record in enumerate(records) for label in (record["name"], *record["also"])
     }
+    numbers |= {code: numbers[iso] for code, iso in EMEP_CODES.items()}
     return Countries([record["name"] for record in records], np.array(shapes, dtype=object), numbers)
 
 

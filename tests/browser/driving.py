@@ -12,7 +12,7 @@ import urllib.request
 import psutil
 from playwright.sync_api import sync_playwright
 
-PATIENCE_MS = 180_000
+PATIENCE_MS = 120_000
 # A checksum of every number in the plots under an element, as the browser holds them.
 PLOTTED = """(root) => {
   const found = [];
