@@ -6,20 +6,22 @@ import sys
 import tempfile
 import time
 import warnings
-from pathlib import Path
+from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 import pandas as pd
 
 import trajlab as tl
+from benchmarks.measuring import DATA, row
 from trajlab.met import codes, slices
 from trajlab.met.atmosphere import METRES_PER_KELVIN
 from trajlab.sphere import EARTH_RADIUS_KM, distance
 
-DATA = Path(os.environ.get("TRAJLAB_TEST_DATA") or Path(__file__).resolve().parents[2] / "shared" / "data")
 FOLDER = DATA / "meteorology"
 REFERENCES = {"NGM": ("oct1618.BIN", "ngm-back-48h", 48), "GDAS": ("gdas_042.bin", "gdas-back-24h", 24)}
 COUNT, HOURS, REPEATS = 5000, 48, 5
+HYSPLIT_SECONDS = 2.0  # for the same runs, on one core of the same kind of machine
 
 
 def random_starts(count: int) -> pd.DataFrame:
@@ -96,62 +98,53 @@ def separations_from_hysplit(**options) -> list[dict]:
     return rows
 
 
-def timed(function) -> tuple[float, float]:
-    wall, cpu = time.perf_counter(), time.process_time()
-    function()
-    return time.perf_counter() - wall, time.process_time() - cpu
+def wall_seconds(work) -> float:
+    began = time.perf_counter()
+    work()
+    return time.perf_counter() - began
 
 
 def first_call_seconds() -> float:
     """How much longer a process's first run takes than its second."""
     met, starts = tl.open_meteorology(FOLDER / "oct1618.BIN"), random_starts(1)
-    first, second = (timed(lambda: tl.compute_trajectories(met, starts, hours=-2, progress=False)) for _ in range(2))
-    return first[0] - second[0]
+    first, second = (
+        wall_seconds(lambda: tl.compute_trajectories(met, starts, hours=-2, progress=False)) for _ in range(2)
+    )
+    return first - second
 
 
 def start_up_seconds() -> list[float]:
     """In new processes: with nothing compiled, and then with what the first one left in its cache."""
-    script = f"import runpy; print(runpy.run_path({__file__!r})['first_call_seconds']())"
+    script = "from benchmarks import integrator; print(integrator.first_call_seconds())"
     with tempfile.TemporaryDirectory() as cache:
         env = {**os.environ, "NUMBA_CACHE_DIR": cache}
         return [float(subprocess.check_output([sys.executable, "-c", script], env=env)) for _ in range(2)]
 
 
-def measure() -> dict:
-    """Each of trajlab's times is the best of five, and includes opening and unpacking the file."""
+def rows() -> Iterator[str]:
+    """trajlab's wall time is the best of five, and includes opening and unpacking the file."""
     starts = random_starts(COUNT)
 
     def run(workers: int):
         met = tl.open_meteorology(FOLDER / "oct1618.BIN")
         return tl.compute_trajectories(met, starts, hours=-HOURS, workers=workers, progress=False)
 
-    with warnings.catch_warnings(action="ignore", category=tl.InputWarning):
-        compiling, loading = start_up_seconds()
-        paths = run(2)
-        two, one = (min(timed(lambda workers=workers: run(workers)) for _ in range(REPEATS)) for workers in (2, 1))
-        met, began = tl.open_meteorology(FOLDER / "oct1618.BIN"), time.perf_counter()
-        lon, lat = with_scipy(met, starts, HOURS)
-        plain = time.perf_counter() - began
-        apart = relative_separation(paths, lon, lat, HOURS)
-        return {
-            "trajectories": COUNT,
-            "hours": HOURS,
-            "seconds": two[0],
-            "cpu_seconds": two[1],
-            "one_core_seconds": one[0],
-            "first_call_compiling_seconds": compiling,
-            "first_call_cached_seconds": loading,
-            "scipy_seconds": plain,
-            "scipy_separation_median_percent": float(np.median(apart)),
-            "scipy_separation_p90_percent": float(np.percentile(apart, 90)),
-            "hysplit": separations_from_hysplit(),
-            "hysplit_without_its_approximations": separations_from_hysplit(like_hysplit=False),
-        }
+    compiling, loading = start_up_seconds()
+    paths = run(2)
+    two, one = (min(wall_seconds(partial(run, workers)) for _ in range(REPEATS)) for workers in (2, 1))
+    met, began = tl.open_meteorology(FOLDER / "oct1618.BIN"), time.perf_counter()
+    lon, lat = with_scipy(met, starts, HOURS)
+    plain = time.perf_counter() - began
+    assert np.median(relative_separation(paths, lon, lat, HOURS)) < 5
+    work = f"{COUNT:,} trajectories of {HOURS} h"
+    yield row(work, f"{two:.2f} s on two cores, {one:.2f} s on one; SciPy {plain:.1f} s", plain / two)
+    yield row(
+        "The same, against HYSPLIT", f"its {HYSPLIT_SECONDS} s is quoted, not rerun", HYSPLIT_SECONDS / two, at_least=5
+    )
+    yield row("Compiling the integrator, once", f"{compiling:.0f} s; then {loading:.1f} s in each process")
 
 
 if __name__ == "__main__":
-    for name, result in measure().items():
-        if isinstance(result, list):
-            print(f"\n{name}\n{pd.DataFrame(result).to_string(index=False)}")
-        else:
-            print(f"{name:34}{result:.4g}")
+    warnings.simplefilter("ignore", tl.InputWarning)
+    for options in ({}, {"like_hysplit": False}):
+        print(options or "Defaults", pd.DataFrame(separations_from_hysplit(**options)).to_string(index=False), sep="\n")

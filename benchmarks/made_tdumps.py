@@ -20,14 +20,14 @@ def write(folder: str | os.PathLike, count: int) -> list[Path]:
     Path(folder).mkdir(parents=True, exist_ok=True)
     written = []
     for first in range(0, count, BATCH):
-        for number, path in enumerate(_paths(seed=first)[: count - first], first):
+        for number, path in enumerate(made_paths(seed=first)[: count - first], first):
             arrival = FIRST_ARRIVAL + pd.Timedelta(hours=3 * number)
             written.append(Path(folder, f"tdump{arrival:%Y%m%d%H}"))
             written[-1].write_text(_text(arrival, path), newline="\n")
     return written
 
 
-def _paths(seed: int) -> np.ndarray:
+def made_paths(seed: int) -> np.ndarray:
     """(trajectory, point, variable): latitude, longitude, height, pressure and rain, under winds that veer slowly."""
     random = np.random.default_rng(seed)
 

@@ -1,8 +1,12 @@
-"""Where the reference data are, and how work is timed."""
+"""Where the reference data are, and how work is timed and reported."""
 
+import multiprocessing
 import os
+import re
 import time
+import warnings
 from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
 DATA = Path(os.environ.get("TRAJLAB_TEST_DATA") or Path(__file__).parents[2] / "shared" / "data")
@@ -17,3 +21,26 @@ def cpu_seconds(work: Callable[[], object]) -> float:
 def best_of(repeats: int, *works: Callable[[], object]) -> list[float]:
     """The least CPU time of each. They take turns, so that a busy spell of the machine slows all alike."""
     return [min(times) for times in zip(*([cpu_seconds(work) for work in works] for _ in range(repeats)), strict=True)]
+
+
+def in_new_process(function: Callable, *arguments: object) -> tuple[float, float]:
+    """The CPU seconds that a function takes, and the peak memory in GB of a process that does nothing else."""
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        return pool.submit(_measured, function, *arguments).result()
+
+
+def _measured(function: Callable, *arguments: object) -> tuple[float, float]:
+    warnings.simplefilter("ignore")
+    seconds = cpu_seconds(lambda: function(*arguments))
+    # getrusage would report the parent's peak, which a child inherits.
+    return seconds, int(re.search(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[1]) * 1024 / 1e9
+
+
+def row(work: str, measured: str, figure: float | None = None, *, at_most=None, at_least=None, unit="x") -> str:
+    """A line of the table: what was measured, the figure that follows from it, and whether that meets its target."""
+    target = ""
+    if at_most or at_least:
+        met = figure <= at_most if at_most else figure >= at_least
+        target = f"{'≤' if at_most else '≥'} {at_most or at_least:g} {unit}: {'met' if met else 'MISSED'}"
+    shown = "" if figure is None else f"{figure:.{0 if figure >= 100 else 1 if figure >= 10 else 2}f} {unit}"
+    return f"| {work} | {measured} | {shown} | {target} |"

@@ -18,7 +18,7 @@ from tests.support import require
 from trajlab.ui import launch
 
 ROOT = Path(__file__).parents[1]
-UV = [sys.executable, "-m", "uv", "--native-tls", "--quiet"]
+UV = [sys.executable, "-m", "uv", "--system-certs", "--quiet"]
 CONDA_NAMES = {"dask-core": "dask", "matplotlib-base": "matplotlib"}
 
 

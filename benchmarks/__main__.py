@@ -1,0 +1,29 @@
+"""``make bench``: every speed and memory target, as a table. ``make bench ARGS="core peers"`` runs some parts."""
+
+import os
+import platform
+import sys
+import tempfile
+import warnings
+
+from benchmarks import core, dashboards, integrator, network, peers
+
+PARTS = {
+    "core": core.rows,
+    "peers": peers.rows,
+    "network": network.rows,
+    "integrator": integrator.rows,
+    "dashboards": dashboards.rows,
+    "memory": dashboards.memory_rows,
+}
+
+if __name__ == "__main__":
+    if unknown := set(sys.argv[1:]) - set(PARTS):
+        sys.exit(f"There is no part {', '.join(unknown)}. The parts are: {', '.join(PARTS)}.")
+    warnings.simplefilter("ignore")
+    print(f"{platform.system()} on {platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}\n")
+    print("| Work | Measured | Result | Target |\n|---|---|---|---|")
+    with tempfile.TemporaryDirectory() as os.environ["TRAJLAB_CACHE"]:
+        for part in sys.argv[1:] or PARTS:
+            for line in PARTS[part]():
+                print(line, flush=True)
