@@ -7,14 +7,18 @@ import pytest
 
 import trajlab as tl
 from tests.support import require
-from trajlab.storage import cache_folder
+from trajlab.storage import cache_folder, replacing
 
 
 @pytest.fixture(scope="session", autouse=True)
 def private_folders(tmp_path_factory):
     """No test reads or writes the user's own cache and studies."""
     with pytest.MonkeyPatch.context() as patch:
-        patch.setenv("TRAJLAB_CACHE", str(tmp_path_factory.mktemp("cache")))
+        # Parallel workers share one cache, so that the teaching study is made once.
+        run = tmp_path_factory.getbasetemp()
+        cache = (run.parent if "PYTEST_XDIST_WORKER" in os.environ else run) / "cache"
+        cache.mkdir(exist_ok=True)
+        patch.setenv("TRAJLAB_CACHE", str(cache))
         patch.setenv("TRAJLAB_STUDIES", str(tmp_path_factory.mktemp("studies")))
         yield
 
@@ -72,5 +76,6 @@ def real_studies(shared, hyytiala_files, tmp_path_factory):
         encoding="utf-8",
     )
     (folder / "london.toml").write_text(f"format = 1\nexample = 'london'\n{emissions}", encoding="utf-8")
-    shutil.copyfile(shared / "london-2011" / "clusterData.RData", cache_folder() / "london-2011.RData")
+    with replacing(cache_folder() / "london-2011.RData") as draft:
+        shutil.copyfile(shared / "london-2011" / "clusterData.RData", draft)
     return {path.stem: path for path in folder.glob("*.toml")}

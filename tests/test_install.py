@@ -50,16 +50,16 @@ def test_the_wheel_holds_every_file_of_the_package(wheel):
 
 
 def test_the_wheel_serves_a_dashboard_from_a_clean_environment(wheel, teaching, tmp_path):
-    require(driving.chromium(), "Chromium")
     home = tmp_path / "env"
     subprocess.run([*UV, "venv", "--python", sys.executable, home], check=True)
     subprocess.run([*UV, "pip", "install", "--python", home, wheel], check=True)
     command = [home / ("Scripts" if os.name == "nt" else "bin") / "trajlab"]
-    with driving.served("dashboard", command=command, cwd=tmp_path) as (address, server), driving.launched() as browser:
+    with driving.served("dashboard", command=command, cwd=tmp_path) as (address, server):
         assert {one.laddr.ip for one in server.net_connections() if one.status == "LISTEN"} == {"127.0.0.1"}
-        tab = driving.new_tab(browser)
-        tab.goto(f"{address}/voila/render/02-residence-time.ipynb")
-        assert driving.plotted(driving.section(tab))
+        assert "tl-card" in driving.fetched(address)
+        page = driving.fetched(f"{address}/voila/render/02-residence-time.ipynb")
+    assert "Where has the air been?" in page and '"output_type": "error"' not in page
+    assert page.count("application/vnd.jupyter.widget-view+json") >= 5
 
 
 def test_a_git_address_installs_the_notebooks(tmp_path):

@@ -61,18 +61,25 @@ def served(*arguments, command=(sys.executable, "-m", "trajlab"), **options):
         server.wait()
 
 
+def fetched(address):
+    with urllib.request.build_opener(urllib.request.ProxyHandler({})).open(
+        address, timeout=PATIENCE_MS / 1000
+    ) as reply:
+        return reply.read().decode()
+
+
 def _answers(address):
     try:
-        urllib.request.build_opener(urllib.request.ProxyHandler({})).open(address, timeout=5).close()
+        return bool(fetched(address))
     except OSError:
         return False
-    return True
 
 
 @contextlib.contextmanager
 def launched():
     with sync_playwright() as playwright:
         flags = ["--disable-background-networking", "--disable-component-update", "--disable-gpu"]
+        flags += ["--no-proxy-server", "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"]
         browser = playwright.chromium.launch(executable_path=chromium(), args=flags)
         yield browser
         browser.close()
@@ -80,7 +87,6 @@ def launched():
 
 def new_tab(browser, width=1366, height=768):
     context = browser.new_context(viewport={"width": width, "height": height})
-    context.route(lambda url: not url.startswith(("http://127.0.0.1:", "blob:", "data:")), lambda route: route.abort())
     context.set_default_timeout(PATIENCE_MS)
     return context.new_page()
 
@@ -94,7 +100,7 @@ def plotted(part, unlike=0):
     deadline = time.monotonic() + PATIENCE_MS / 1000
     while (found := part.evaluate(PLOTTED)) in (0, unlike):
         assert time.monotonic() < deadline, f"The plots did not change. The page says: {part.inner_text()[:500]}"
-        part.page.wait_for_timeout(100)
+        part.page.wait_for_timeout(200)
     return found
 
 

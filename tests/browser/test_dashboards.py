@@ -1,13 +1,13 @@
 """Every page in a real browser: a control moves, and the numbers in the plot change."""
 
-import shutil
+import zipfile
 
 import numpy as np
 import pytest
 import rasterio
 
 import trajlab as tl
-from tests.browser.driving import choose, control, download, plotted, section, served
+from tests.browser.driving import choose, control, download, new_tab, plotted, section, served
 from tests.ui.notebooks import NAMES
 
 MOVES = {
@@ -56,8 +56,11 @@ def test_pscf_follows_its_slider_and_a_tap_and_shows_an_error_as_a_sentence(tab,
 
 def test_from_a_zip_and_a_text_file_to_a_geotiff(tab, voila, shared, hyytiala_files, hyytiala, tmp_path):
     nox = shared / "hyytiala-2014" / "nox.txt"
+    with zipfile.ZipFile(tmp_path / "june.zip", "w", zipfile.ZIP_DEFLATED, strict_timestamps=False) as archive:
+        for path in hyytiala_files.rglob("*"):
+            archive.write(path, path.relative_to(hyytiala_files))
     open_from_the_start_page(tab, voila, 10)
-    tab.get_by_label("Trajectories").set_input_files(shutil.make_archive(tmp_path / "june", "zip", hyytiala_files))
+    tab.get_by_label("Trajectories").set_input_files(tmp_path / "june.zip")
     tab.get_by_text("from 720 file(s)").wait_for()
     tab.get_by_label("Measurements").set_input_files(nox)
     tab.get_by_text("trajectories found a sample").wait_for()
@@ -80,15 +83,15 @@ def test_from_a_zip_and_a_text_file_to_a_geotiff(tab, voila, shared, hyytiala_fi
     np.testing.assert_array_equal(values, tl.pscf(fp, tl.read_samples(nox).iloc[:, 0]).pscf)
 
 
-def test_a_control_changes_the_plot_in_jupyterlab(tab, teaching, tmp_path, monkeypatch):
+def test_a_control_changes_the_plot_in_jupyterlab(window, teaching, tmp_path, monkeypatch):
     for name in ("JUPYTERLAB_WORKSPACES_DIR", "JUPYTERLAB_SETTINGS_DIR"):
         monkeypatch.setenv(name, str(tmp_path / name))
-    tab.set_viewport_size({"width": 1366, "height": 2000})
+    tab = new_tab(window.context.browser, height=2000)
     with served("lab", tmp_path / "notebooks") as (address, _):
         tab.goto(f"{address}/lab/tree/{NAMES[1]}.ipynb?token=test")
         tab.get_by_text("| Idle").wait_for()
         tab.get_by_role("menuitem", name="Run", exact=True).click()
-        tab.get_by_role("menuitem", name="Run All Cells", exact=True).click()
+        tab.locator(".lm-Menu-item[data-command='runmenu:run-all']").click()
         tab.locator(".tl-controls").scroll_into_view_if_needed()
         before = plotted(section(tab))
         choose(tab, "Receptor", "Corsica")
