@@ -54,6 +54,7 @@ def rows() -> Iterator[str]:
     np.testing.assert_allclose(tl.pscf(fp, values).raw, plain_pscf(lon, lat, polluted), rtol=1e-12)
     tl.qtba(tl.footprint(paths.isel(trajectory=slice(80)), GRID), values)
     summer = values.where(values.index.month.isin([6, 7, 8]))
+    timed, floors = [], []
     for name, work, limit, repeats in (
         ("Footprint and PSCF", lambda: tl.pscf(tl.footprint(paths, GRID), values), 2, 9),
         ("A new threshold", lambda: tl.pscf(fp, values, percentile=75), 0.2, 9),
@@ -63,6 +64,10 @@ def rows() -> Iterator[str]:
         ("QTBA, 1.5 km/h", lambda: tl.qtba(fp, values, spread=1.5), 25, 5),
     ):
         own, floor = best_of(repeats, work, lambda: plain_pscf(lon, lat, polluted))
+        timed.append((name, own, limit))
+        floors.append(floor)
+    floor = min(floors)
+    for name, own, limit in timed:
         yield row(name, f"{own:.3f} s; plain NumPy PSCF {floor:.3f} s", own / floor, at_most=limit)
     yield row("Compiling QTBA, once", f"{qtba_compilation():.1f} s")
 

@@ -66,9 +66,9 @@ def test_from_a_zip_and_a_text_file_to_a_geotiff(tab, voila, shared, hyytiala_fi
     tab.get_by_text("trajectories found a sample").wait_for()
     preview = section(tab, 1)
     before = plotted(preview)
-    choose(tab, "Stamp marks", "The end")
+    choose(tab, "Stamp is", "The end")
     assert plotted(preview, unlike=before) != before
-    control(tab, "Stamp marks").select_option(index=0)
+    control(tab, "Stamp is").select_option(index=0)
     choose(tab, "Measured at", "61.85°N 24.29°E")
     tab.get_by_text("of 2,160 trajectories found a sample").wait_for()
     tab.get_by_role("button", name="Save the study").click()

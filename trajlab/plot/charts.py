@@ -25,6 +25,11 @@ def hover_tool(*rows: tuple[str, str], **options: Any) -> models.HoverTool:
     return models.HoverTool(tooltips=list(rows), formatters=formatters, visible=False, **options)
 
 
+def _fewer_ticks(plot: Any, element: Any) -> None:
+    """Dates are long, and would run into each other on a narrow chart."""
+    plot.state.xaxis[0].ticker.desired_num_ticks = 4
+
+
 def bars(table: pd.DataFrame | pd.Series, *, title: str = "", label: str = "", top: int = 12) -> hv.Overlay:
     """The ``top`` rows of a table as ranked bars, with a colour for each column."""
     load_backend()
@@ -268,5 +273,5 @@ def series(
         show_legend=threshold is not None,
         legend_position="top_right",
         **SIZE,
-        **titled(title),
+        **titled(title, _fewer_ticks),
     )

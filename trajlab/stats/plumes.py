@@ -6,7 +6,7 @@ import numpy as np
 TABLE_SIZE = 4096
 
 
-@numba.njit(cache=True, nogil=True)
+@numba.njit(cache=True, nogil=True, error_model="numpy", fastmath={"contract", "nnan", "nsz"})
 def spread(
     lon: np.ndarray,
     lat: np.ndarray,
@@ -30,6 +30,8 @@ def spread(
     farthest = np.sin(min(reach, np.pi) / 2) ** 2  # as a haversine
     haversines = np.minimum(np.arange(TABLE_SIZE + 2) * (farthest / TABLE_SIZE), 1.0)
     table = np.exp(-2 * (np.arcsin(np.sqrt(haversines)) / width) ** 2)
+    slope = np.diff(table)
+    table[TABLE_SIZE], slope[TABLE_SIZE] = 0, 0  # for all that is out of reach, so that the loop needs no branch
     per_entry, sin_reach = TABLE_SIZE / farthest, np.sin(min(reach, np.pi / 2))
     across, middle = np.empty(len(nodes_lon)), (nodes_lon[0] + nodes_lon[-1]) / 2
     for point in range(len(lon)):
@@ -44,23 +46,26 @@ def spread(
         if not as_openair and abs(x - middle) + sideways > 2 * np.pi - (middle - nodes_lon[0]):
             first, end = 0, len(nodes_lon)  # it reaches round the back of the lattice
         half_sin, half_cos = np.sin(x / 2), np.cos(x / 2)
-        for column in range(first, end):
+        # Unsigned indices spare every access its test for a negative one.
+        columns = range(numba.uint64(first), numba.uint64(max(first, end)))
+        for column in columns:
             across[column] = (sin_lon[column] * half_cos - cos_lon[column] * half_sin) ** 2
-        for row in range(first_row, end_row):
+        own_weight, weighted_value = weight[point], weight[point] * value[point]
+        for row in range(numba.uint64(first_row), numba.uint64(end_row)):
             along, both = (sin_lat[row] * own_cos - cos_lat[row] * own_sin) ** 2, squeeze[row] * own_squeeze
-            for column in range(first, end):
-                haversine = along + both * across[column]
-                if as_openair:
-                    kernel = np.exp(-2 * (np.arcsin(np.sqrt(haversine)) / width) ** 2)
-                elif haversine < farthest:
-                    place = haversine * per_entry
-                    entry = numba.uint32(place)
-                    kernel = table[entry] + (place - entry) * (table[entry + 1] - table[entry])
-                else:
-                    continue
-                cell = sums[numba.uint32(row), numba.uint32(column)]
-                cell[0] += kernel * weight[point]
-                cell[1] += kernel * weight[point] * value[point]
+            if as_openair:
+                for column in columns:
+                    kernel = np.exp(-2 * (np.arcsin(np.sqrt(along + both * across[column])) / width) ** 2)
+                    sums[row, column, 0] += kernel * own_weight
+                    sums[row, column, 1] += kernel * weighted_value
+                continue
+            along, both = along * per_entry, both * per_entry
+            for column in columns:
+                place = min(along + both * across[column], TABLE_SIZE)
+                entry = numba.uint32(place)
+                kernel = table[entry] + (place - entry) * slope[entry]
+                sums[row, column, 0] += kernel * own_weight
+                sums[row, column, 1] += kernel * weighted_value
 
 
 @numba.njit(cache=True, nogil=True)

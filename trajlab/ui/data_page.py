@@ -57,7 +57,7 @@ OPTIONS: dict[str, dict[str, Callable[[], Any]]] = {
     },
     "measurements": {
         "timezone": _text("Time zone", "UTC, or Europe/Istanbul"),
-        "stamp": _auto("Stamp marks", {"The start": "start", "The middle": "middle", "The end": "end"}),
+        "stamp": _auto("Stamp is", {"The start": "start", "The middle": "middle", "The end": "end"}),
         "sampling_hour": dropdown("Day starts", {f"{hour:02d}:00": hour or None for hour in range(24)}),
         "duration": _text("Duration", "24h, or 7 days"),
         "day_first": DAY_ORDER,
@@ -183,7 +183,8 @@ class DataPage:
                 group.layout.display = (
                     None if self.uploads[kind].files or kind in ("measurements", "trajectories") else "none"
                 )
-            self.controls["receptor"].sync(self._graph, None)
+            for control in self.controls.values():
+                control.sync(self._graph, None)
             self._describe()
         finally:
             self._status.value = ""
