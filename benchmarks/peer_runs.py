@@ -13,13 +13,13 @@ import xarray as xr
 
 
 def read(given):
+    """PySPLIT's bare parser, which is several times faster than its make_trajectorygroup."""
     import pysplit
 
+    files = sorted(Path(str(given["tdumps"])).iterdir())
     began = time.process_time()
-    group = pysplit.make_trajectorygroup(f"{given['tdumps']}/tdump*")
-    seconds = time.process_time() - began
-    ordered = sorted(group, key=lambda one: one.filename)
-    return seconds, np.array([np.array(one.path.coords)[:, :2] for one in ordered])
+    paths = [pysplit.load_hysplitfile(str(file))[1] for file in files]
+    return time.process_time() - began, np.array(paths)[:, :, :2]
 
 
 def pscf(given):

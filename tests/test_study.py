@@ -10,6 +10,7 @@ import pytest
 import xarray as xr
 
 import trajlab as tl
+from tests.support import made_paths
 from trajlab import study_cache
 from trajlab.cli import main
 
@@ -100,3 +101,22 @@ def test_lab_never_overwrites_an_edit(tmp_path):
     removed.unlink()
     main(["lab", str(tmp_path), "--copy-only"])
     assert edited.read_text() == "mine" and removed.exists() and len(others) == 8
+
+
+@pytest.mark.parametrize("setting", ["receptor = 'Nowhere'", "levels = ['7 m']", "species = 'Nothing'"])
+def test_check_finds_a_setting_that_would_stop_the_run(folder, capsys, setting):
+    (folder / "s.toml").write_text(f"{START}[measurements]\nsource = 'samples.csv'\n[settings]\n{setting}")
+    assert main(["check", str(folder / "s.toml")]) == 1
+    assert setting.split("'")[1] in capsys.readouterr().err
+
+
+def test_a_run_never_guesses_where_the_samples_were_taken(folder, capsys):
+    tl.export(made_paths([[10, 11], [20, 21]], 50), folder / "trajectories-format-1.nc")
+    (folder / "s.toml").write_text(f"{START}[measurements]\nsource = 'samples.csv'\n")
+    assert main(["run", str(folder / "s.toml")]) == 1
+    assert "several receptors" in capsys.readouterr().err
+
+
+def test_check_takes_a_measurement_file_alone(capsys):
+    assert main(["check", str(SAMPLES / "samples.csv")]) == 0
+    assert re.search(r"SO4 +2.0 +1.0 +5.0 +9.0", capsys.readouterr().out)

@@ -16,6 +16,7 @@ from trajlab.met.ensembles import ensemble_spread, ensemble_starts
 from trajlab.met.opening import open_meteorology
 from trajlab.met.starts import start_schedule
 from trajlab.results import land_only
+from trajlab.selection import select
 from trajlab.stats.climatology import flow_climatology, source_passage
 from trajlab.stats.clustering import cluster
 from trajlab.stats.combining import combine_receptors, rank_agreement
@@ -34,7 +35,6 @@ from trajlab.stats.smoothing import smooth
 from trajlab.stats.verification import verify
 from trajlab.study_file import open_study
 from trajlab.sulphur import sulphur_budget, sulphur_model
-from trajlab.trajectories import select
 from trajlab.zones import Grid, GrowingCells, Regions, Sectors
 
 if TYPE_CHECKING:

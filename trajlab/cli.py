@@ -6,6 +6,7 @@ import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from importlib.metadata import version
+from itertools import takewhile
 from pathlib import Path
 from typing import Any
 
@@ -14,13 +15,15 @@ from tqdm import tqdm
 from trajlab import plan
 from trajlab.errors import InputError, InputWarning, notes_in
 from trajlab.examples import TITLES
-from trajlab.io.write import export, formats_for
+from trajlab.io.read_samples import read_samples
+from trajlab.io.write import export, exported_bytes, formats_for
 from trajlab.met.opening import open_meteorology
 from trajlab.partitions import connected
 from trajlab.report import report
 from trajlab.storage import replacing
 from trajlab.study import Study
 from trajlab.study_file import from_content, open_study, read_content, refuse_to_overwrite
+from trajlab.trajectories import period
 from trajlab.ui import launch
 
 DEFAULT_FORMATS = "nc,csv,tif,png"
@@ -47,7 +50,9 @@ def _parser() -> argparse.ArgumentParser:
         command.add_argument("--no-browser", action="store_true", help="do not open a browser")
 
     check = commands.add_parser("check", help="say what a study holds, and what was skipped or assumed")
-    check.add_argument("study", help=f"{study_help}; or trajectory files: a folder, archive or pattern")
+    check.add_argument(
+        "study", help=f"{study_help}; or trajectories (a folder, archive or pattern); or a measurement file"
+    )
     check.add_argument("measurements", nargs="?", help="a measurement file, when the first argument is trajectories")
     run = commands.add_parser("run", help="write a study's results and an HTML report")
     run.add_argument("study", help=study_help)
@@ -107,13 +112,17 @@ def _lab(options: argparse.Namespace) -> int:
     return 0 if options.copy_only else launch.lab(options.folder, options.port, not options.no_browser)
 
 
+def _is_study(source: str) -> bool:
+    return source in TITLES or source.lower().endswith(".toml")
+
+
 def _opened(source: str, client: Any, measurements: str | None = None, *, data_too: bool = False) -> Study:
     with tqdm(desc="Reading", unit=" files", leave=False, delay=0.5) as bar:
 
         def progress(count: int) -> None:
             bar.update(count - bar.n)
 
-        if source in TITLES or source.lower().endswith(".toml") or not data_too:
+        if _is_study(source) or not data_too:
             if measurements:
                 raise InputError("A study names its own measurements, so give no second file.")
             return open_study(source, client=client, progress=progress)
@@ -134,9 +143,24 @@ def _print_summary(study: Study) -> None:
 
 
 def _check(options: argparse.Namespace) -> int:
-    study = _opened(options.study, options.client, options.measurements, data_too=True)
+    try:
+        study = _opened(options.study, options.client, options.measurements, data_too=True)
+    except InputError as error:
+        if options.measurements or _is_study(options.study):
+            raise
+        try:
+            table = read_samples(options.study)
+        except InputError:
+            raise error from None
+        print(f"{options.study} holds no trajectories. As measurements, from {period(table.index.left)}:")
+        print(table.describe().T[["count", "min", "mean", "max"]].to_string(), *notes_in(table.attrs), sep="\n")
+        return 0
     _print_summary(study)
-    plan.plan(study, study.zones, study.settings)
+    if _is_study(options.study):
+        calls = plan.plan(study, study.zones, study.settings)
+        plan.run(study, list(takewhile(lambda call: not call.is_result, calls)))
+        plan.run(study, [call for call in calls if call.function.startswith("study.")])
+        print(f"A run would be for: {plan.subject(study)}.")
     return 0
 
 
@@ -149,22 +173,20 @@ def _run(options: argparse.Namespace) -> int:
     study = _opened(options.study, options.client)
     _print_summary(study)
     calls = plan.plan(study, study.zones, study.settings)
+    print(f"The results are for: {plan.subject(study)}.")
     with tqdm(desc="Computing", total=len(calls), unit=" steps") as bar:
         results = plan.run(study, calls, lambda _: bar.update())
 
     folder = options.output or Path(options.study).with_name(f"{Path(options.study).stem}-results")
-    files = [
-        (name, suffix)
-        for name, result in results.items()
-        for suffix in formats_for(result)
-        if suffix in (*wanted, ".png")
-    ]
+    files = [(name, suffix) for name, result in results.items() for suffix in formats_for(result) if suffix in wanted]
     refuse_to_overwrite(study, [folder / "report.html", *(folder / f"{name}{suffix}" for name, suffix in files)])
-    pictures = {}
     for name, suffix in tqdm(files, desc="Writing", unit=" files"):
-        written = export(results[name], folder / f"{name}{suffix}")
-        if suffix == ".png":
-            pictures[name] = written.read_bytes()
+        export(results[name], folder / f"{name}{suffix}")
+    pictures = {
+        name: (folder / f"{name}.png").read_bytes() if ".png" in wanted else exported_bytes(result, "map.png")
+        for name, result in results.items()
+        if ".png" in formats_for(result)
+    }
     with replacing(folder / "report.html") as draft:
         draft.write_text(
             report(study, results, pictures, plan.as_python(Path(study.location).name, calls)), encoding="utf-8"

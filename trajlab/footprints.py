@@ -141,6 +141,9 @@ def footprint(
     notes = Notes()
     if paths.sizes["age"] == 1:
         notes.add("With one age selected the output step is unknown; each endpoint counts for 1 h")
+    ages = np.sort(np.abs(paths["age"].values))
+    if rain_threshold is not None and ages[0] > np.diff(ages[:2]).sum():
+        notes.add(f"The ages begin at {ages[0]:g} h, so the rain cut does not see rain nearer to the receptor")
     for remark, count in sum((part.remarks for part in parts), Counter[str]()).items():
         notes.add(f"{count:,} endpoints {remark}")
     if height_weights is not None and paths["height"].attrs.get("estimated"):

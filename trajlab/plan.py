@@ -88,7 +88,19 @@ def with_defaults(study: Study, settings: Mapping[str, Any]) -> dict[str, Any]:
         backward = not is_forward(study.paths).any()
         possible = {"pscf": backward and species, "regions_of_influence": backward and study.emissions is not None}
         chosen["methods"] = ["residence_time", *(name for name, has_data in possible.items() if has_data)]
+    placed = settings.get("receptor") or len(study.receptors) == 1 or len(study.origin.get("receptors", ())) == 1
+    if not placed and any(one.receptor is None for one in study.measurements):
+        raise InputError(
+            f"The trajectories have several receptors: {listing(study.receptors)}. Say where the samples were taken, "
+            "with receptor in [measurements]."
+        )
     return chosen
+
+
+def subject(study: Study) -> str:
+    """What a run of the study's own settings is about, since it may have left some of that to the defaults."""
+    chosen = with_defaults(study, study.settings)
+    return "; ".join(f"{name} {chosen[name]}" for name in ("receptor", "model", "species") if chosen[name])
 
 
 def plan(study: Study, zones: Mapping[str, Any], settings: Mapping[str, Any]) -> list[Call]:
@@ -101,6 +113,8 @@ def plan(study: Study, zones: Mapping[str, Any], settings: Mapping[str, Any]) ->
         return {KEYWORDS.get(name, name): chosen[name] for name in names if chosen[name] is not None and name != unused}
 
     area = study.zones_of(zones, chosen["receptor"])
+    if not isinstance(area, Grid) and (chosen["smoothing"] or chosen["land_only"]):
+        raise InputError("smoothing and land_only apply to a grid only. Remove them, or use zones of the kind 'grid'.")
     inputs = {
         "values": [Call("values", "study.samples", (chosen["species"], chosen["receptor"]))],
         "emissions": [Call("emissions", "study.inventory", (chosen["inventory"],))],
@@ -138,9 +152,9 @@ def plan(study: Study, zones: Mapping[str, Any], settings: Mapping[str, Any]) ->
         if method == "find_episodes":
             keywords["paths"] = need("paths")[0]
         calls.append(Call(method, f"tl.{method}", need(*arguments), keywords, is_result=True))
-        if chosen["smoothing"] and isinstance(area, Grid) and method in SMOOTHED:
+        if chosen["smoothing"] and method in SMOOTHED:
             calls.append(Call(method, "tl.smooth", (Name(method), chosen["smoothing"]), is_result=True))
-        if chosen["land_only"] and isinstance(area, Grid) and "fp" in arguments:
+        if chosen["land_only"] and "fp" in arguments:
             calls.append(Call(method, "tl.land_only", (Name(method),), is_result=True))
     return calls
 
@@ -184,7 +198,10 @@ def run(
 
     for call in calls:
         keywords = {name: resolved(one) for name, one in call.keywords.items()}
-        value = resolved(Name(call.function))(*map(resolved, call.arguments), **keywords)
+        try:
+            value = resolved(Name(call.function))(*map(resolved, call.arguments), **keywords)
+        except InputError as error:
+            raise InputError(f"{call.function.rpartition('.')[2]}: {error}") from error
         targets = call.targets.split(", ")
         variables.update(zip(targets, value if len(targets) > 1 else [value], strict=True))
         if progress:

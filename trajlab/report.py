@@ -11,6 +11,7 @@ import xarray as xr
 
 from trajlab import markup
 from trajlab.errors import notes_in
+from trajlab.plan import subject
 from trajlab.results import as_table, main_variable
 from trajlab.scene.colours import label_of
 from trajlab.stats.differences import agreement_classes
@@ -42,7 +43,7 @@ def report(
     parts = [
         f"<h1>{escape(study.name)}</h1>",
         markup.paragraph(study.description),
-        markup.facts(study.summary()),
+        markup.facts([*study.summary(), ("These results are for", subject(study))]),
         markup.notes(study.notes(), "on reading the files", is_open=True),
         *(_section(name, result, pictures.get(name)) for name, result in results.items()),
         f"<h2>The same in Python</h2><pre>{escape(script)}</pre>",

@@ -113,9 +113,9 @@ def cell_boxes(grid: Grid, cells: np.ndarray | slice = slice(None)) -> np.ndarra
     return shapely.box(west, south, np.round(west + grid.step, 10), np.round(south + grid.step, 10))
 
 
-def as_table(result: xr.Dataset) -> pd.DataFrame:
+def as_table(result: xr.Dataset, like: str | None = None) -> pd.DataFrame:
     """A row for each zone (or age) that has any value."""
-    dims = main_variable(result).dims
+    dims = main_variable(result, like).dims
     names = [name for name, variable in result.data_vars.items() if set(variable.dims) == set(dims)]
     table = result[names].drop_vars("outline", errors="ignore").to_dataframe()
     return table.dropna(how="all", subset=names).reset_index()

@@ -8,6 +8,8 @@ import pandas as pd
 from trajlab.errors import InputError, Notes, listing
 from trajlab.trajectories import period
 
+MISSING_CODES_FROM = -99
+
 
 @dataclass(frozen=True)
 class Samples:
@@ -19,6 +21,7 @@ class Samples:
     species: str
     units: str
     synthetic: str = ""
+    remarks: tuple[str, ...] = ()
 
     def holding(self, times: np.ndarray) -> np.ndarray:
         """For each time the number of the sample that holds it, or -1."""
@@ -58,7 +61,15 @@ def as_samples(values: pd.Series | pd.DataFrame) -> Samples:
             f"{species} has different values for {pd.Timestamp(start[conflicts[0]])}. Keep one site, or average them."
         )
     start, end, numbers = (np.delete(column, repeated) for column in (start, end, numbers))
-    return Samples(start, end, numbers, species, units_of(values), str(values.attrs.get("synthetic", "")))
+    remarks = []
+    if isinstance(values.index, pd.DatetimeIndex) and (days := (end[0] - start[0]) / np.timedelta64(1, "D")) > 1:
+        remarks.append(
+            f"Each time of {species} is taken as the start of a sample of {days:g} days; if that is wrong, "
+            "index it by intervals or periods"
+        )
+    if flagged := int((numbers <= MISSING_CODES_FROM).sum()):
+        remarks.append(f"{flagged:,} values of {species} look like codes for missing ({numbers.min():g}), and are used")
+    return Samples(start, end, numbers, species, units_of(values), str(values.attrs.get("synthetic", "")), (*remarks,))
 
 
 def units_of(values: pd.Series) -> str:
@@ -92,6 +103,8 @@ def _utc(times: pd.DatetimeIndex) -> np.ndarray:
 
 def match(samples: Samples, start_times: np.ndarray, notes: Notes) -> np.ndarray:
     """Each trajectory's sample number, or -1. Says how many matched, and refuses when none did."""
+    for remark in samples.remarks:
+        notes.add(remark)
     found = samples.holding(start_times)
     matched = int((found >= 0).sum())
     if matched < len(found):

@@ -14,7 +14,7 @@ from trajlab.io.model_output import read_model_output
 from trajlab.met.meteorology import Meteorology
 from trajlab.met.opening import open_meteorology
 from trajlab.samples import as_samples
-from trajlab.sphere import distance
+from trajlab.selection import starting_at
 from trajlab.trajectories import (
     has_variable,
     is_forward,
@@ -26,8 +26,6 @@ from trajlab.trajectories import (
 )
 from trajlab.zones import Grid, GrowingCells, Regions, Sectors, Zones
 
-# A station's position in a study file may be rounded otherwise than in its trajectories.
-NAMING_RADIUS_KM = 15.0
 GRID_EDGES = ("west", "east", "south", "north")
 
 
@@ -72,9 +70,11 @@ class Study:
 
     @cached_property
     def receptors(self) -> list[str]:
-        """Those with measurements of their own come first."""
-        measured = {one.receptor for one in self.measurements}
-        return sorted(pd.unique(self.paths["receptor"].values), key=lambda name: name not in measured)
+        """Those with measurements of their own come first, then those that the study file names."""
+        measured, named = {one.receptor for one in self.measurements}, self.origin.get("receptors", {})
+        return sorted(
+            pd.unique(self.paths["receptor"].values), key=lambda name: (name not in measured, name not in named)
+        )
 
     @property
     def synthetic(self) -> bool:
@@ -232,10 +232,6 @@ def _inventory_summary(emissions: xr.Dataset) -> str:
 def with_receptor_names(paths: xr.Dataset, positions: Mapping[str, tuple[float, float]]) -> xr.Dataset:
     """Name the receptors that lie nearest to these (lon, lat)."""
     labels = receptor_labels(paths).copy()
-    lon, lat = start_positions(paths)
     for name, position in positions.items():
-        apart = distance(*position, lon, lat)
-        if not apart.min() <= NAMING_RADIUS_KM:
-            raise InputError(f"No trajectory starts near receptor {name!r}. They start at: {listing(labels)}.")
-        labels[apart <= apart.min() + 0.5] = name
+        labels[starting_at(paths, *position, repr(name))] = name
     return paths.assign_coords(receptor=("trajectory", labels))

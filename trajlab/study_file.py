@@ -101,7 +101,7 @@ def read_content(path: Path) -> dict[str, Any]:
             content = tomllib.loads(decode(file, Notes()))
         except tomllib.TOMLDecodeError as error:
             raise file.error(
-                f"this is not valid TOML: {error}. Write paths with / or within 'single quotes'."
+                f"this is not valid TOML: {error}. Put names in quotes, and write paths with /."
             ) from error
         _check(content)
     content.setdefault("name", TITLES.get(content.get("example", ""), path.stem))

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from trajlab.errors import InputError, listing, require_choice
+from trajlab.errors import InputError
 from trajlab.sphere import position_label
 
 Result = TypeVar("Result")
@@ -70,7 +70,9 @@ def as_trajectories(paths: xr.Dataset) -> xr.Dataset:
         paths = paths.assign_coords({name: ("trajectory", paths[name].values[None]) for name in scalars})
     if "age" not in paths.dims:
         paths = paths.expand_dims("age")
-    if 0 in (paths.sizes["trajectory"], paths.sizes["age"]):
+    if paths.sizes["age"] == 0:
+        raise InputError("No ages are selected. Those of back trajectories count down, as in age=slice(0, -48).")
+    if paths.sizes["trajectory"] == 0:
         raise InputError("No trajectories are selected. Widen the selection.")
     return paths.transpose("trajectory", "age", ...)
 
@@ -190,58 +192,6 @@ def levels_upward(labels: Sequence[str] | np.ndarray) -> list[str]:
         return units, {"m": 1, "hPa": -1}[units] * float(number) if units != "height" else 0
 
     return sorted(set(labels), key=rank)
-
-
-def select(
-    paths: xr.Dataset,
-    *,
-    receptor: str | None = None,
-    model: str | None = None,
-    levels: Sequence[str] | None = None,
-    start: Any = None,
-    end: Any = None,
-    season: str | None = None,
-    clusters: xr.Dataset | None = None,
-    cluster: int | None = None,
-) -> xr.Dataset:
-    """The trajectories that pass the dashboards' filters. ``start`` and ``end`` are whole days, both included.
-
-    ``cluster`` is a number of ``clusters``, the result of ``cluster`` for these same trajectories.
-    """
-    times = pd.DatetimeIndex(along_trajectory(paths, "start_time"))
-    keep = np.ones(len(times), dtype=bool)
-    if receptor is not None:
-        keep &= _among("receptor", receptor_labels(paths), [receptor])
-    if model is not None:
-        keep &= _among("model", along_trajectory(paths, "model"), [model])
-    if levels is not None:
-        keep &= _among("start level", level_labels(paths), levels)
-    if start is not None:
-        keep &= times >= pd.Timestamp(start).normalize()
-    if end is not None:
-        keep &= times.normalize() <= pd.Timestamp(end)
-    if season is not None:
-        require_choice("season", season, SEASONS)
-        keep &= times.month.isin(SEASONS[season])
-    if cluster is not None:
-        if clusters is None or not np.array_equal(clusters["start_time"].values, times.values):
-            raise InputError("To select a cluster, give as clusters the result of cluster for the same trajectories.")
-        require_choice("cluster", cluster, clusters["number"].values.tolist())
-        keep &= clusters["cluster"].values == cluster
-    if not keep.any():
-        raise InputError(
-            f"No trajectory passes these filters. The trajectories run from {period(times)}: "
-            "widen the dates, or choose another season or start height."
-        )
-    return paths.copy() if keep.all() else paths.isel(trajectory=np.flatnonzero(keep))
-
-
-def _among(what: str, labels: np.ndarray, wanted: Sequence[str]) -> np.ndarray:
-    known = set(pd.unique(labels))
-    for label in wanted:
-        if label not in known:
-            raise InputError(f"There is no {what} {label!r}. The trajectories have: {listing(labels)}.")
-    return pd.Series(labels, dtype=object).isin(wanted).to_numpy()
 
 
 def period(times: Any) -> str:

@@ -40,7 +40,7 @@ def decode(file: File, notes: Notes, encoding: str | None = None) -> str:
         text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     text = text.rstrip("\x1a\0")
     if "\0" in text:
-        raise file.error("this is not text, nor a binary format that trajlab reads.")
+        raise file.error("this is not text, nor a binary format that trajlab reads as such data.")
     if text.isascii():
         return text
     return LOOKALIKE.sub(lambda found: LOOKALIKES[found[0]], unicodedata.normalize("NFC", text))

@@ -40,9 +40,13 @@ def export(
     Trajectories: ``.nc``, ``.csv``, ``.geojson``, ``.gpkg``, and ``.tdump`` for HYSPLIT's format: one file if they
     start at one time, and else a folder of that name with a file for each start. Tables: ``.csv``.
 
-    GeoTIFFs and figures show ``variable``, by default the first. Figures take the options of ``plot.map``, and
-    ``width`` in inches.
+    GeoTIFFs and figures show ``variable``, by default the first, and a CSV file holds all that have its dimensions.
+    Figures take the options of ``plot.map``, ``width`` in inches, and ``dpi``.
     """
+    if not isinstance(path, str | os.PathLike):
+        raise InputError("Give the data first and then the file's name: export(result, 'pscf.tif').")
+    if isinstance(data, xr.DataArray):
+        raise InputError(f"Give the whole result, and name the variable: export(result, path, {data.name!r}).")
     target = Path(path)
     suffix = target.suffix.lower().replace(".tiff", ".tif")
     if suffix not in formats_for(data):
@@ -66,15 +70,17 @@ def export(
         elif suffix == ".nc":
             _netcdf(data, draft)
         elif suffix == ".csv":
-            draft.write_bytes(csv_bytes(_rows(data), bool(data.attrs.get("synthetic"))))
+            draft.write_bytes(csv_bytes(_rows(data, variable), bool(data.attrs.get("synthetic"))))
         else:
             _vectors(data, draft, suffix, target.stem)
     return target
 
 
-def exported_bytes(data: xr.Dataset, name: str, variable: str | None = None, **figure_options: Any) -> bytes:
+def exported_bytes(
+    data: xr.Dataset | pd.DataFrame, name: str, variable: str | None = None, **figure_options: Any
+) -> bytes:
     with tempfile.TemporaryDirectory() as folder:
-        if not name.endswith(".tdump.zip"):
+        if isinstance(data, pd.DataFrame) or not name.endswith(".tdump.zip"):
             return export(data, Path(folder, name), variable, **figure_options).read_bytes()
         write_tdumps(data, Path(folder, "runs"))
         return Path(shutil.make_archive(f"{folder}/runs", "zip", f"{folder}/runs")).read_bytes()
@@ -109,9 +115,9 @@ def csv_bytes(table: pd.DataFrame, synthetic: bool = False) -> bytes:
     return text.encode("ascii" if text.isascii() else "utf-8-sig")
 
 
-def _rows(data: xr.Dataset) -> pd.DataFrame:
+def _rows(data: xr.Dataset, variable: str | None) -> pd.DataFrame:
     if not _is_trajectories(data):
-        return as_table(data)
+        return as_table(data, variable)
     table = as_trajectories(data).drop_vars("file", errors="ignore").to_dataframe(["trajectory", "age"])
     return table.dropna(subset=["lon"]).reset_index()
 

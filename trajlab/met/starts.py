@@ -36,7 +36,7 @@ def start_schedule(
         last += pd.Timedelta(days=1, seconds=-1)
     if last < first:
         raise InputError(f"The schedule ends ({last:%Y-%m-%d %H:%M}) before it starts ({first:%Y-%m-%d %H:%M}).")
-    if not 1 / 60 <= every < np.inf:
+    if isinstance(every, str) or not 1 / 60 <= every < np.inf:
         raise InputError(f"every is the hours between starts, at least a minute, not {every!r}.")
     places = receptors if isinstance(receptors, Mapping) else {"": receptors}
     if any(np.shape(place) != (2,) for place in places.values()):

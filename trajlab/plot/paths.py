@@ -14,8 +14,9 @@ from trajlab.plot.frame import framed, name_layer
 from trajlab.plot.theme import corner, load_backend, plain_text
 from trajlab.scene import colours
 from trajlab.scene.extent import Extent, fitted
+from trajlab.selection import select
 from trajlab.sphere import wrap_longitude
-from trajlab.trajectories import along_trajectory, as_trajectories, has_variable, receptor_positions, select, thinned
+from trajlab.trajectories import along_trajectory, as_trajectories, has_variable, receptor_positions, thinned
 
 # More lines than this are a blot on the map, and slow.
 MOST_LINES = 1200

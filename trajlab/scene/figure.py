@@ -35,12 +35,13 @@ def save_figure(
     variable: str | None,
     *,
     width: float = 6.5,
+    dpi: float = DOTS_PER_INCH,
     sources: pd.DataFrame | None = None,
     **options: Any,
 ) -> None:
     view = view_of(result, variable, **options)
     with matplotlib.rc_context(STYLE):
-        _figure(view, width, sources).savefig(path, dpi=DOTS_PER_INCH, bbox_inches="tight", pad_inches=0.06)
+        _figure(view, width, sources).savefig(path, dpi=dpi, bbox_inches="tight", pad_inches=0.06)
 
 
 def _figure(view: View, width: float, sources: pd.DataFrame | None) -> Figure:

@@ -79,6 +79,10 @@ def view_of(
         )
     if title is None:
         words = {"species": "", "pollutant": "", **result.attrs}
+        if compared := words.get("compared") if name == "percent_difference" else None:
+            values = values.assign_attrs(
+                long_name=f"Difference in {compared.replace('pscf', 'PSCF').replace('_', ' ')}"
+            )
         title = (
             TITLES[name].format_map(words).removesuffix(" of ")
             if name in TITLES
@@ -87,6 +91,8 @@ def view_of(
     frame = Extent(*extent) if extent else of_result(result, name)
     if frame.east <= frame.west:
         frame = frame._replace(east=frame.east + 360)
+    if significant is not None and zone_kind(significant) != zone_kind(result):
+        raise InputError("significant was tested on other zones than this map's. Use the same footprint for both.")
     marks = (None, "") if significant is None else _marks(significant, frame)
     return View(result, name, title, scale_for([values], clim, log), frame, *marks)
 

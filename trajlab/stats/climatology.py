@@ -71,7 +71,7 @@ def flow_climatology(
         Use only so much of each trajectory. By default all of it.
     """
     paths, notes = as_trajectories(paths), Notes()
-    compass, edges = Sectors(sectors), [float(edge) for edge in speeds]
+    compass, edges = Sectors(sectors), [float(edge) for edge in np.atleast_1d(speeds)]
     if not np.all(np.diff([0, *edges]) > 0):
         raise InputError(f"speeds must be increasing numbers of m/s, not {speeds!r}.")
     if hours is not None:

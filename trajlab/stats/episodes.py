@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from trajlab.errors import InputError, require_count
+from trajlab.errors import InputError, Notes, require_count
 from trajlab.samples import as_samples, commonest_spacing, intervals_of
 from trajlab.trajectories import along_trajectory, period
 
@@ -65,6 +65,10 @@ def find_episodes(
     episodes = episodes[episodes["samples"] >= min_samples].reset_index(drop=True)
     years = np.unique(pd.DatetimeIndex(samples.start).year).tolist()
     episodes.attrs = {"threshold": float(limit), "species": samples.species, "units": samples.units, "years": years}
+    notes = Notes()
+    for remark in samples.remarks:
+        notes.add(remark)
+    episodes.attrs["notes"] = notes.publish()
     return episodes
 
 

@@ -71,6 +71,11 @@ class Matched:
 def match_footprint(fp: Footprint, values: pd.Series, method: str, notes: Notes) -> Matched:
     require_footprint(fp, backward_for=method)
     samples = as_samples(values)
+    if (receptors := len(fp._settings["receptor_lon"])) > 1:
+        notes.add(
+            f"The trajectories start at {receptors:,} places, and all are given this one station's samples. "
+            "Unless they are an ensemble, keep one with select(paths, receptor=(lon, lat))"
+        )
     sample_of = np.full(len(fp._present), -1)
     sample_of[fp._present] = match(samples, fp._start_times[fp._present], notes)
     return Matched(samples, sample_of)

@@ -48,7 +48,8 @@ def plant_sources(
         raise InputError("A planted series belongs to one receptor. Select one.")
     if not min(error, noise, background) >= 0:
         raise InputError("error, noise and background must be 0 or more.")
-    table = pd.DataFrame(sources)
+    is_one = isinstance(sources, dict) and np.isscalar(sources.get("lon"))
+    table = pd.DataFrame([sources] if is_one else sources)
     if table.empty or not {"lon", "lat"} <= set(table):
         raise InputError("sources must be a table with lon and lat, and at least one row.")
     table = table.assign(strength=table.get("strength", 1.0), width=table.get("width", WIDTH_KM))

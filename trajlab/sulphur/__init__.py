@@ -124,7 +124,7 @@ def _note_assumptions(fp: Footprint, remarks: Counter[str], emission: np.ndarray
     if blind > 0.05:
         notes.add(f"{blind:.3g} % of the time is spent outside the zones or the inventory, where nothing is emitted")
     if fp._weighting != Weighting():
-        notes.add("The footprint's own weights scale the uptake, on top of the model's losses and mixing layer")
+        notes.add("The footprint's rain cut, height weights or lifetime apply on top of the model's own losses")
 
 
 def sulphur_budget(

@@ -16,8 +16,9 @@ from trajlab.io.read_emissions import read_emissions
 from trajlab.io.read_samples import read_samples
 from trajlab.io.read_trajectories import read_trajectories
 from trajlab.plot import series, trajectories
+from trajlab.selection import select
 from trajlab.study import Measurements, Study
-from trajlab.trajectories import receptor_labels, select, start_positions
+from trajlab.trajectories import receptor_labels, start_positions
 from trajlab.ui import shelf, stack
 from trajlab.ui.controls import Control, Spec, checkbox, dropdown
 from trajlab.ui.graph import Graph

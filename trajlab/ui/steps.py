@@ -7,9 +7,10 @@ from typing import Any
 import pandas as pd
 import xarray as xr
 
+from trajlab.selection import select
 from trajlab.stats.clustering import cluster
 from trajlab.study import Study
-from trajlab.trajectories import SEASONS, level_labels, levels_upward, select
+from trajlab.trajectories import SEASONS, level_labels, levels_upward
 from trajlab.zones import Grid, Zones
 
 

@@ -28,7 +28,9 @@ class Sectors(Zones):
 
     def __post_init__(self) -> None:
         require_choice("The number of sectors", self.count, (4, 8, 16))
-        rings = tuple(float(km) for km in (() if self.rings is None else self.rings) if km != 0 and km != np.inf)
+        rings = tuple(
+            float(km) for km in (() if self.rings is None else np.atleast_1d(self.rings)) if km != 0 and km != np.inf
+        )
         if not np.all(np.diff((0, *rings)) > 0):
             raise InputError(f"rings must be increasing distances in km, not {self.rings!r}.")
         object.__setattr__(self, "rings", rings)

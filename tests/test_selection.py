@@ -1,0 +1,55 @@
+import datetime as dt
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import trajlab as tl
+from tests.support import daily, made_paths
+
+# Daily at noon through 2020, at two places and two heights in turn.
+PATHS = made_paths(
+    10.0 + np.arange(366)[:, None] % 2 + [0, 0.5],
+    50,
+    start="2020-01-01 12:00",
+    height=np.repeat([100, 500], 183)[:, None],
+)
+GRID = tl.Grid(0, 20, 40, 60)
+
+
+@pytest.mark.parametrize(
+    ("filters", "count"),
+    [
+        ({"start": "2020", "end": "2020"}, 366),
+        ({"start": "2020-03", "end": "2020-05"}, 92),
+        ({"start": dt.date(2020, 2, 1), "end": "2020-02-29"}, 29),
+        ({"start": pd.Timestamp("2020-12-31 01:00", tz="Europe/Istanbul")}, 2),
+        ({"season": "May-Oct"}, 184),
+        ({"levels": 500}, 183),
+        ({"levels": "100 m"}, 183),
+        ({"levels": [100, "500 m"]}, 366),
+        ({"receptor": (11.01, 50)}, 183),
+    ],
+)
+def test_filters(filters, count):
+    assert tl.select(PATHS, **filters).sizes["trajectory"] == count
+
+
+@pytest.mark.parametrize(
+    "filters", [{"start": "01/03/2020"}, {"end": "2020-13-01"}, {"receptor": (50, 10)}, {"clusters": 6, "cluster": 1}]
+)
+def test_what_could_be_misread_is_refused(filters):
+    with pytest.raises(tl.InputError):
+        tl.select(PATHS, **filters)
+
+
+@pytest.mark.parametrize(
+    ("paths", "values", "remark"),
+    [
+        (PATHS, daily(range(366)), "start at 2 places"),
+        (PATHS.isel(trajectory=[0, 2]), daily(range(366))[::3], "sample of 3 days"),
+        (PATHS.isel(trajectory=[0, 2]), daily([1, 2, -999]), "codes for missing"),
+    ],
+)
+def test_a_doubtful_pairing_is_remarked_on(paths, values, remark):
+    assert remark in tl.pscf(tl.footprint(paths, GRID), values).attrs["notes"]
