@@ -1,6 +1,7 @@
 """Runs in the peers' own environment, without trajlab: ``python peer_runs.py JOB FOLDER``, with files in FOLDER."""
 
 import importlib.util
+import signal
 import sys
 import time
 import warnings
@@ -10,6 +11,9 @@ from unittest.mock import MagicMock
 import numpy as np
 import pandas as pd
 import xarray as xr
+
+# A peer that is still at work after so much CPU time is stopped, and gives no answer.
+MOST_SECONDS = 90
 
 
 def read(given):
@@ -45,8 +49,13 @@ def _hytraj(given, method, **options):
     paths = {"site": xr.DataArray(np.array([given["lat"].T, given["lon"].T]), coords)}
     began = time.process_time()
     model = module.HyReceptor(pd.Series(given["values"], times), paths, "site", np.arange(15, 76), np.arange(-20, 61))
-    field = getattr(model, method)(**options)
-    return time.process_time() - began, field.values.T
+    signal.signal(signal.SIGPROF, signal.default_int_handler)
+    signal.setitimer(signal.ITIMER_PROF, MOST_SECONDS)
+    try:
+        field = getattr(model, method)(**options).values.T
+    except KeyboardInterrupt:
+        field = np.empty(0)
+    return time.process_time() - began, field
 
 
 JOBS = {

@@ -1,4 +1,7 @@
-"""trajlab beside PySPLIT, HyTraj and pyPSCF on the same input. An answer that differs stops the run."""
+"""trajlab beside PySPLIT, HyTraj and pyPSCF on the same input. An answer that differs stops the run.
+
+RTWC's are not compared: HyTraj's is arithmetic and unsmoothed, where trajlab's is Stohl's.
+"""
 
 import subprocess
 import sys
@@ -59,7 +62,8 @@ def rows() -> Iterator[str]:
 
     theirs, field = peer("rtwc", **given)
     (own,) = best_of(3, lambda: tl.rtwc(tl.footprint(paths, GRID), values))
-    yield row("Footprint and RTWC", f"{own:.2f} s; HyTraj {theirs:.0f} s", theirs / own, at_least=10)
+    unfinished = "" if field.size else "stopped unfinished at "
+    yield row("Footprint and RTWC", f"{own:.2f} s; HyTraj {unfinished}{theirs:.0f} s", theirs / own, at_least=10)
 
     some, half_degree = values[:PYPSCF_DAYS], tl.Grid(-20, 60, 15, 75, 0.5)
     with tempfile.NamedTemporaryFile("w", suffix=".csv") as table:
