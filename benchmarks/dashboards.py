@@ -29,16 +29,14 @@ slider.observe(lambda change: pipe.send(change.new), "value")
 view = pn.ipywidget(pn.pane.HoloViews(hv.DynamicMap(image, streams=[pipe])))
 ipywidgets.VBox([slider, view]).add_class("tl-section")
 """
-# From the key press until the frame after new cell values have arrived.
+# From the key press until the frame after every map of the first section has its new cell values.
 STOPWATCH = """() => {
   let began;
   addEventListener("keydown", () => { began = performance.now(); }, { once: true, capture: true });
-  window.redrawn = new Promise((resolve) => {
-    const painted = () => requestAnimationFrame(() => setTimeout(() => resolve(performance.now() - began)));
-    for (const view of Bokeh.index.roots) for (const model of view.model.references()) {
-      if (model.type === "ColumnDataSource" && model.data.image) model.properties.data.change.connect(painted);
-    }
-  });
+  const maps = [...Bokeh.index.roots[0].model.references()].filter((model) => model.data?.image);
+  window.redrawn = Promise.all(maps.map((map) => new Promise((resolve) => map.properties.data.change.connect(resolve))))
+    .then(() => new Promise((resolve) => requestAnimationFrame(() => setTimeout(resolve))))
+    .then(() => performance.now() - began);
 }"""
 PSCF = "/voila/render/03-pscf-weighting.ipynb"
 

@@ -154,7 +154,6 @@ def open_store(store: str | os.PathLike) -> xr.Dataset:
 
 def joined(folder: Path, parts: list[Part]) -> xr.Dataset:
     """Parts end to end, on the ages of them all. What a part lacks is NaN there."""
-    import dask
     import dask.array
 
     parts = [part for part in parts if len(part.left_out) < part.trajectories]
@@ -167,15 +166,10 @@ def joined(folder: Path, parts: list[Part]) -> xr.Dataset:
         sample, attrs = holders[0], _merged(holder.attrs for holder in holders)
         if sample.dims == GRID:
             dtype = np.result_type(np.float32, *(holder.dtype for holder in holders))
-            chunks = [
-                dask.array.from_delayed(
-                    dask.delayed(_chunk, pure=True, traverse=False)(folder, part, name, ages, dtype),
-                    (outline.sizes["trajectory"], len(ages)),
-                    dtype,
-                )
-                for part, outline in zip(parts, outlines, strict=True)
-            ]
-            variables[name] = (GRID, dask.array.concatenate(chunks), attrs)
+            key = f"{name}-{uuid.uuid4().hex}"
+            graph = {(key, at, 0): (partial(_chunk, folder, part, name, ages, dtype),) for at, part in enumerate(parts)}
+            chunks = tuple(outline.sizes["trajectory"] for outline in outlines), (len(ages),)
+            variables[name] = (GRID, dask.array.Array(graph, key, chunks, dtype), attrs)
         elif sample.dims == ("trajectory",):
             variables[name] = (sample.dims, np.concatenate([_label(one, name, sample) for one in outlines]), attrs)
         elif name == "age":

@@ -1,8 +1,10 @@
 """The trajectory Dataset: its variables, and the questions that every method asks of it."""
 
 from collections.abc import Callable, Sequence
+from functools import partial
 from itertools import pairwise
 from typing import Any, TypeVar
+from uuid import uuid4
 
 import numpy as np
 import pandas as pd
@@ -105,12 +107,29 @@ def by_part(function: Callable[[xr.Dataset], Result], paths: xr.Dataset, client:
     size = max(1, PART_ENDPOINTS // paths.sizes["age"])
     edges = np.cumsum([0, *(lazy[0] if lazy else [paths.sizes["trajectory"]])])
     bounds = [(at, min(at + size, end)) for first, end in pairwise(edges) for at in range(first, end, size)]
-    parts = [paths.isel(trajectory=slice(*bound)) for bound in bounds]
     if not lazy and client is None:
-        return [function(part) for part in parts]
+        return [function(paths.isel(trajectory=slice(*bound))) for bound in bounds]
     import dask
 
-    return list(dask.compute(*(dask.delayed(function)(part) for part in parts), scheduler=client))
+    # Slicing the lazy Dataset part by part would go through its whole graph each time.
+    chunked = [name for name, one in paths.data_vars.items() if one.chunks and one.dims == ("trajectory", "age")]
+    sizes = tuple(end - first for first, end in bounds)
+    blocks = [paths[name].data.rechunk((sizes, -1)).to_delayed()[:, 0] for name in chunked]
+    rest, attrs = paths.drop_vars(chunked).compute(), {name: paths[name].attrs for name in chunked}
+    tasks = [
+        dask.delayed(
+            partial(_with_endpoints, function, rest.isel(trajectory=slice(*bound)), attrs), name=f"part-{uuid4()}"
+        )(*own)
+        for bound, *own in zip(bounds, *blocks, strict=True)
+    ]
+    return list(dask.compute(*tasks, scheduler=client))
+
+
+def _with_endpoints(
+    function: Callable[[xr.Dataset], Result], part: xr.Dataset, attrs: dict[Any, Any], *arrays: np.ndarray
+) -> Result:
+    loaded = {name: (("trajectory", "age"), one, attrs[name]) for name, one in zip(attrs, arrays, strict=True)}
+    return function(part.assign(loaded))
 
 
 def thinned(paths: xr.Dataset, most: int) -> xr.Dataset:

@@ -1,13 +1,14 @@
-"""Passes once through the meteorology, two slices at a time, moving every parcel that is under way."""
+"""Passes once through the meteorology, moving every parcel that is under way while the next slice is read."""
 
 import os
 import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 
 import numpy as np
 
+from trajlab.errors import InputError
 from trajlab.met import codes, slices, stores
 from trajlab.met.checks import passed_through, usable_intervals
 from trajlab.met.isentropes import set_upward_wind
@@ -42,6 +43,19 @@ def sweep(
     bounds = np.searchsorted(last, intervals), np.searchsorted(first, intervals, "right")
     status = parcels["status"]
     held: dict[int, np.ndarray] = {}
+
+    def hold(number: int) -> None:
+        if number in held:
+            return
+        fields = slices.load(met, number, recipe)
+        if run.theta_leeway:
+            # HYSPLIT's difference in time looks back along the run.
+            behind = min(number, number - direction)
+            other = number + (-direction if 0 <= behind < len(usable) and usable[behind] else direction)
+            neighbour = held[other] if other in held else slices.load(met, other, recipe)
+            set_upward_wind(fields, neighbour, seconds[other] - seconds[number], met.mesh(number))
+        held[number] = fields
+
     with ThreadPoolExecutor(workers) as pool, stores.released():
         for done, (index, low, high) in enumerate(np.column_stack([intervals, *bounds]).tolist(), 1):
             rows = order[low:high]
@@ -49,16 +63,10 @@ def sweep(
             if not usable[index]:
                 status[rows] = codes.NO_TIME
             elif rows.size:
-                held = {number: held[number] for number in (index, index + 1) if number in held}
+                for number in set(held) - {index, index + 1}:
+                    del held[number]
                 for number in (index, index + 1)[::direction]:
-                    if number not in held:
-                        held[number] = slices.load(met, number, recipe)
-                        if run.theta_leeway:
-                            # HYSPLIT's difference in time looks back along the run.
-                            behind = min(number, number - direction)
-                            other = number + (-direction if 0 <= behind < len(usable) and usable[behind] else direction)
-                            neighbour = held[other] if other in held else slices.load(met, other, recipe)
-                            set_upward_wind(held[number], neighbour, seconds[other] - seconds[number], met.mesh(number))
+                    hold(number)
                 meshes = met.mesh(index), met.mesh(index + 1)
                 interval = Interval(held[index], held[index + 1], *meshes, seconds[index], seconds[index + 1])
                 tasks = min(len(rows) // PARCELS_PER_TASK, TASKS_PER_WORKER * workers)
@@ -66,7 +74,11 @@ def sweep(
                     advance(parcels, rows, interval, run, output)
                 else:
                     parts = np.array_split(rows, tasks)
-                    for task in [pool.submit(advance, parcels, part, interval, run, output) for part in parts]:
+                    moving = [pool.submit(advance, parcels, part, interval, run, output) for part in parts]
+                    if done < len(intervals) and intervals[done] == index + direction and usable[intervals[done]]:
+                        with suppress(InputError):  # it is raised again if a parcel gets that far
+                            hold(index + 2 if direction > 0 else index - 1)
+                    for task in moving:
                         task.result()
                 del interval
             yield done, len(intervals), rows

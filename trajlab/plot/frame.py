@@ -14,6 +14,8 @@ from trajlab.scene.extent import Extent, borders
 from trajlab.sphere import wrap_longitude
 
 FRAME_PIXELS = 620
+# The browser paints the borders again with every change, and they take most of that time.
+BORDER_PIXELS = 450
 MOST_RECEPTORS = 200
 LONGITUDE_JS = """const x = +((((tick + 180) % 360) + 360) % 360 - 180).toFixed(3)
 return Math.abs(x) + "°" + (x == 0 || x == -180 ? "" : x > 0 ? "E" : "W")"""
@@ -40,7 +42,7 @@ def framed(
     over: Sequence[Any] = (),
 ) -> hv.Overlay:
     """Data layers with land under them, and borders, sources and receptors over them."""
-    lines = hv.Path([borders(extent)], ["lon", "lat"], group="Borders")
+    lines = hv.Path([borders(extent, BORDER_PIXELS)], ["lon", "lat"], group="Borders")
     lines.opts(color=colours.BORDER, line_width=0.6, line_alpha=0.9, hooks=[name_layer("borders")], show_legend=False)
     layers = [*layers, lines] if borders_on_top else [lines, *layers]
     layers += list(over)

@@ -123,11 +123,13 @@ def joined_rings(rings: np.ndarray) -> np.ndarray:
 
 
 @lru_cache(maxsize=16)
-def borders(extent: Extent) -> np.ndarray:
-    """The outline of every country near the frame."""
-    parts = polygons_in(placed(atlas.countries().shapes, extent))
-    visible = shapely.area(parts) > ((extent.north - extent.south) / 500) ** 2
-    return joined_rings(shapely.get_exterior_ring(parts[visible])).astype(np.float32).reshape(-1, 2)
+def borders(extent: Extent, pixels: int) -> np.ndarray:
+    """The outline of every country near the frame, with the detail that shows when that is so many pixels high."""
+    parts, pixel = polygons_in(placed(atlas.countries().shapes, extent)), (extent.north - extent.south) / pixels
+    in_sight = shapely.intersects(parts, shapely.box(extent.west, extent.south, extent.east, extent.north))
+    detail = np.where(in_sight, pixel, 4 * pixel)
+    visible = shapely.simplify(parts, detail)[shapely.area(parts) > (2 * detail) ** 2]
+    return joined_rings(shapely.get_exterior_ring(visible)).astype(np.float32).reshape(-1, 2)
 
 
 def longitude_label(lon: float) -> str:

@@ -53,7 +53,7 @@ def _figure(view: View, width: float, sources: pd.DataFrame | None) -> Figure:
     # A logarithmic scale would leave 0 blank, which means no data.
     values = view.values.clip(min=scale.low) if scale.log else view.values
 
-    coast = borders(extent)
+    coast = borders(extent, 2000)
     rings = [ring[np.isfinite(ring[:, 0])] for ring in np.split(coast, np.flatnonzero(np.isnan(coast[:, 0])))]
     land = Outline.make_compound_path(*(Outline(ring, closed=True) for ring in rings if len(ring) > 2))
     axes.add_artist(patches.PathPatch(land, facecolor=colours.LAND, linewidth=0, zorder=0))

@@ -3,7 +3,7 @@
 import numba
 import numpy as np
 
-TABLE_SIZE = 4096
+TABLE_SIZE = 1024  # small enough for the fastest cache
 
 
 @numba.njit(cache=True, nogil=True, error_model="numpy", fastmath={"contract", "nnan", "nsz"})
@@ -22,7 +22,7 @@ def spread(
 ) -> None:
     """Add weight x exp(-d² / 2 width²), and that times the value, to ``sums`` (lat, lon, 2). Angles are in radians.
 
-    The kernel ends at the great-circle distance ``reach``, and is read from a table, to a part in a million.
+    The kernel ends at the great-circle distance ``reach``, and is read from a table, to a part in 100,000.
     ``as_openair`` ends it at ``reach`` along each axis instead, and works out every term in full.
     """
     sin_lon, cos_lon = np.sin(nodes_lon / 2), np.cos(nodes_lon / 2)
