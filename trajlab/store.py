@@ -161,7 +161,7 @@ def joined(folder: Path, parts: list[Part]) -> xr.Dataset:
     ages = np.unique(np.concatenate([outline["age"].values for outline in outlines]))
     ages = ages if ages[0] >= 0 else ages[::-1]
     variables: dict[Any, Any] = {}
-    for name in dict.fromkeys(name for outline in outlines for name in outline.variables):
+    for name in dict.fromkeys(str(name) for outline in outlines for name in outline.variables):
         holders = [outline.variables[name] for outline in outlines if name in outline.variables]
         sample, attrs = holders[0], _merged(holder.attrs for holder in holders)
         if sample.dims == GRID:
