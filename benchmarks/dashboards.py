@@ -33,7 +33,8 @@ ipywidgets.VBox([slider, view]).add_class("tl-section")
 STOPWATCH = """() => {
   let began;
   addEventListener("keydown", () => { began = performance.now(); }, { once: true, capture: true });
-  const maps = [...Bokeh.index.roots[0].model.references()].filter((model) => model.data?.image);
+  const images = (view) => [...view.model.references()].filter((model) => model.data?.image);
+  const maps = Bokeh.index.roots.map(images).find((found) => found.length);
   window.redrawn = Promise.all(maps.map((map) => new Promise((resolve) => map.properties.data.change.connect(resolve))))
     .then(() => new Promise((resolve) => requestAnimationFrame(() => setTimeout(resolve))))
     .then(() => performance.now() - began);
@@ -60,6 +61,7 @@ def visit(browser, address: str, redraws: int) -> tuple[float, float]:
         tab.evaluate(STOPWATCH)
         tab.locator(".noUi-handle").first.press("ArrowRight")
         times.append(tab.evaluate("window.redrawn") / 1000)
+    assert np.isfinite(times).all(), "A map changed before the key was pressed."
     tab.goto("about:blank")
     tab.context.close()
     return first, float(np.median(times)) if times else np.nan
