@@ -4,6 +4,7 @@ import subprocess
 import sys
 import tempfile
 from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -12,7 +13,7 @@ import xarray as xr
 
 import trajlab as tl
 from benchmarks import real_records
-from benchmarks.measuring import DATA, in_new_process, row
+from benchmarks.measuring import DATA, cpu_seconds, in_new_process, row
 
 FIRST_RELEASE = "fb0ab9a"
 ROOT = Path(__file__).parents[1]
@@ -33,7 +34,7 @@ def _one_year(folder: Path | str) -> float:
     return float(subprocess.run(command, cwd=folder, check=True, capture_output=True).stdout)
 
 
-def _on_years(method: str, years: int) -> None:
+def _years(years: int) -> tuple[tl.Footprint, pd.Series]:
     """London's year again and again, a little displaced and with new noise."""
     fp, pm25, random = (
         real_records.footprint("london"),
@@ -48,8 +49,15 @@ def _on_years(method: str, years: int) -> None:
         for shift in later
     ]
     values = pd.concat(pm25.set_axis(pm25.index.left + shift) * random.lognormal(0, 0.1, len(pm25)) for shift in later)
-    options = {"method": "adjusted"} if method == "significance" else {}
-    getattr(tl, method)(tl.footprint(xr.concat(paths, "trajectory"), fp.zones), values, **options)
+    return tl.footprint(xr.concat(paths, "trajectory"), fp.zones), values
+
+
+def _on_years(method: str, years: int) -> float:
+    """CPU seconds of the method alone: reading and imports would flatter the ratio."""
+    fp, values = _years(years)
+    work = partial(getattr(tl, method), **({"method": "adjusted"} if method == "significance" else {}))
+    work(tl.footprint(fp.paths.isel(trajectory=slice(500)), fp.zones), values)
+    return cpu_seconds(lambda: work(fp, values))
 
 
 def rows() -> Iterator[str]:

@@ -24,14 +24,19 @@ def best_of(repeats: int, *works: Callable[[], object]) -> list[float]:
 
 
 def in_new_process(function: Callable, *arguments: object) -> tuple[float, float]:
-    """The CPU seconds that a function takes, and the peak memory in GB of a process that does nothing else."""
+    """The CPU seconds that a function takes, and the peak memory in GB of a process that does nothing else.
+
+    A function that times its own work returns those seconds as a float.
+    """
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
         return pool.submit(_measured, function, *arguments).result()
 
 
 def _measured(function: Callable, *arguments: object) -> tuple[float, float]:
     warnings.simplefilter("ignore")
-    seconds = cpu_seconds(lambda: function(*arguments))
+    start = time.process_time()
+    own = function(*arguments)
+    seconds = own if isinstance(own, float) else time.process_time() - start
     # getrusage would report the parent's peak, which a child inherits.
     return seconds, int(re.search(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[1]) * 1024 / 1e9
 

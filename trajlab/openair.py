@@ -121,7 +121,7 @@ def _cells(frame: pd.DataFrame, step: float) -> tuple[np.ndarray, pd.DataFrame]:
 
 
 def _sqtba(frame: pd.DataFrame, value: np.ndarray, step: float) -> pd.DataFrame:
-    from trajlab.stats import plumes
+    from trajlab.stats import qtba_kernel
 
     frame = frame.assign(value=value, age=frame["hour.inc"].abs())[np.isfinite(value)]
     table = _cells(frame, step)[1]
@@ -134,7 +134,7 @@ def _sqtba(frame: pd.DataFrame, value: np.ndarray, step: float) -> pd.DataFrame:
         x, y = (np.radians(rows[axis].to_numpy(dtype=float)) for axis in ("lon", "lat"))
         weight, measured = 1 / (km**2 * rows["length"].to_numpy()), rows["value"].to_numpy(copy=True)
         reach, spacing = np.radians([5 * km / KM_PER_DEGREE, step])
-        plumes.spread_as_openair(
+        qtba_kernel.spread_as_openair(
             x, y, weight, measured, km / RADIUS_KM, reach, np.radians(lon), np.radians(lat), spacing, sums
         )
     nodes = np.round(np.array(np.meshgrid(lon, lat)).reshape(2, -1), 9)

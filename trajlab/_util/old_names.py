@@ -92,6 +92,7 @@ MOVED = {
     "selection": "core.selection",
     "settings": "study.settings",
     "sphere": "core.sphere",
+    "stats.plumes": "stats.qtba_kernel",
     "storage": "_util.files",
     "store": "io.trajectories.store",
     "study_cache": "study.cache",

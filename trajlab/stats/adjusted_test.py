@@ -9,10 +9,10 @@ from trajlab._util.errors import InputError, Notes
 from trajlab.core.footprints import Footprint, sum_rows
 from trajlab.core.sphere import KM_PER_DEGREE
 from trajlab.core.zones import Grid
-from trajlab.stats.blurring import blurred
 from trajlab.stats.cycles import Clock, basis, covariate_terms, products, ranks, slope_and_bend
 from trajlab.stats.local_air import local_air
 from trajlab.stats.matching import Matched
+from trajlab.stats.smoothing import blurred
 
 FEWEST_SAMPLES = 20
 # A shorter shift keeps the same weather with the same paths.

@@ -90,7 +90,7 @@ def qtba(fp: Footprint, values: pd.Series, *, spread: float = 5.4) -> xr.Dataset
 
 def _terms(fp: Footprint, grid: Grid, spread: float) -> float:
     """About how many cells the Gaussians of one trajectory cover."""
-    from trajlab.stats.plumes import REACH
+    from trajlab.stats.qtba_kernel import REACH
 
     across = 2 * REACH * spread * np.abs(fp.paths["age"].values) / (KM_PER_DEGREE * grid.step)
     squeeze = max(np.cos(np.radians((grid.south + grid.north) / 2)), 0.01)
@@ -98,7 +98,7 @@ def _terms(fp: Footprint, grid: Grid, spread: float) -> float:
 
 
 def _sums(paths: xr.Dataset, grid: Grid, weighting: Weighting, spread: float) -> np.ndarray:
-    from trajlab.stats import plumes
+    from trajlab.stats import qtba_kernel
 
     endpoints, measured = weighting.apply(paths), paths["measured"].values.copy()
     nodes = np.radians(grid.coords()["lon"].values), np.radians(grid.coords()["lat"].values)
@@ -111,5 +111,5 @@ def _sums(paths: xr.Dataset, grid: Grid, weighting: Weighting, spread: float) ->
             own = np.s_[:, ages[0] : ages[-1] + 1]
             weight = np.where(counted[own], endpoints.weighted[own] / (2 * np.pi * km[ages] ** 2), 0)
             lon, lat = (np.array(paths[axis].values[own], dtype=float, order="C") for axis in ("lon", "lat"))
-            plumes.spread_band(lon, lat, weight, measured, km[ages] / EARTH_RADIUS_KM, nodes, sums)
+            qtba_kernel.spread_band(lon, lat, weight, measured, km[ages] / EARTH_RADIUS_KM, nodes, sums)
     return sums

@@ -8,7 +8,7 @@ from trajlab._util.errors import InputError
 from trajlab.core.results import grid_of, main_variable, zone_kind
 from trajlab.core.sphere import KM_PER_DEGREE
 from trajlab.core.weights import positive
-from trajlab.core.zones import Grid
+from trajlab.core.zones import Grid, Zones
 from trajlab.stats.matching import ratio
 
 # Along each axis. It is applied some thirty times over, so it is gentle.
@@ -54,15 +54,18 @@ def smooth(result: xr.Dataset, km: float, variable: str | None = None) -> xr.Dat
     result = result.sortby(["lat", "lon"])
     values, grid = main_variable(result, variable).transpose("lat", "lon"), grid_of(result)
     known = np.isfinite(values.values)
-    total, weight = gaussian(np.stack([np.where(known, values.values, 0), known.astype(float)]), grid, km)
+    both = np.column_stack([np.where(known, values.values, 0).ravel(), known.ravel()]).astype(float)
+    total, weight = blurred(both, grid, km).T.reshape(2, *grid.shape)
     smoothed = values.copy(data=np.where(known, ratio(total, weight), np.nan))
     return result.assign({values.name: smoothed}).assign_attrs(smoothing_km=km)
 
 
-def gaussian(fields: np.ndarray, grid: Grid, km: float) -> np.ndarray:
-    """Fields (..., lat, lon) under a Gaussian that is as many kilometres wide at every latitude."""
+def blurred(fields: np.ndarray, grid: Zones | None, km: float) -> np.ndarray:
+    """Maps, by zone along the first axis, under a Gaussian as wide at every latitude. Only a grid can be blurred."""
     from scipy.ndimage import gaussian_filter1d
 
+    if not (isinstance(grid, Grid) and km):
+        return fields
     cells = km / (KM_PER_DEGREE * grid.step)
     rows, columns = grid.shape
     widths = np.minimum(cells / np.cos(np.radians(grid.south + grid.step * (np.arange(rows) + 0.5))), columns)
@@ -71,10 +74,10 @@ def gaussian(fields: np.ndarray, grid: Grid, km: float) -> np.ndarray:
         f"Smoothing {grid.size:,} cells over {km:g} km",
         "Use fewer km or a larger grid step.",
     )
-    spread = gaussian_filter1d(fields, cells, axis=-2, mode="constant")
-    for row, width in enumerate(widths):
-        spread[..., row, :] = gaussian_filter1d(spread[..., row, :], width, mode=_east_west_edge(grid))
-    return spread
+    spread = gaussian_filter1d(fields.reshape(rows, columns, -1), cells, axis=0, mode="constant")
+    for row, width in zip(spread, widths, strict=True):
+        gaussian_filter1d(row, width, axis=0, mode=_east_west_edge(grid), output=row)
+    return spread.reshape(fields.shape)
 
 
 def nine_point(field: np.ndarray, grid: Grid) -> np.ndarray:

@@ -1,10 +1,12 @@
 """Clusters around centres: k-means on the sphere, and medoids by angle."""
 
+import math
+
 import numpy as np
 
 RESTARTS = 8
 MOST_ROUNDS = 200
-CACHED_ROWS = 256
+OUTLINE_TERMS = 8
 # More than the rounding of a distance near 0.
 LEAST_LEAD = 1e-6
 # The medoids of a larger set are sought among a random draw of this many.
@@ -14,24 +16,61 @@ MOST_MEDOID_CANDIDATES = 3000
 def spherical_k_means(vectors: np.ndarray, k: int, random: np.random.Generator) -> np.ndarray:
     """``vectors`` are (trajectory, age, 3) of length 1, and so are the centres. The best of several starts."""
     flat = vectors.reshape(len(vectors), -1)
-    best, best_fit = np.zeros(len(flat), dtype=int), -np.inf
-    for _ in range(RESTARTS):
-        centres, closest = flat[[random.integers(len(flat))]], np.full(len(flat), -np.inf)
-        while len(centres) < k:  # k-means++
-            closest = np.maximum(closest, flat @ centres[-1])
-            apart = np.maximum(vectors.shape[1] - closest, 1e-15)
-            centres = np.vstack([centres, flat[random.choice(len(flat), p=apart / apart.sum())]])
-        labels = _settled(flat, centres)
-        # Summed afresh, so that two starts that end alike fit exactly alike.
-        if (fit := (flat @ _on_sphere(_sums(flat, labels, k)).T).max(axis=1).sum()) > best_fit:
-            best, best_fit = labels, fit
-    return best
+    paths = _Paths(flat)
+    ends = [_settled(paths, flat[rows]) for rows in _first_centres(flat, k, random)]
+    # A cluster's closeness to its centre is the length of its sum. Summed afresh, starts that end alike fit alike.
+    lengths = (np.linalg.norm(_sums(flat, labels, k).reshape(-1, 3), axis=1) for labels in ends)
+    return ends[int(np.argmax([math.fsum(one) for one in lengths]))]
 
 
-def _settled(flat: np.ndarray, centres: np.ndarray) -> np.ndarray:
+def _first_centres(flat: np.ndarray, k: int, random: np.random.Generator) -> np.ndarray:
+    """k-means++: rows by (start, centre). All starts share each pass through the data."""
+    rows, draws = np.empty((RESTARTS, k), dtype=int), np.empty((RESTARTS, k - 1))
+    for start in range(RESTARTS):
+        rows[start, 0], draws[start] = random.integers(len(flat)), random.random(k - 1)
+    closest = np.full((RESTARTS, len(flat)), -np.inf)
+    for number in range(1, k):
+        closest = np.maximum(closest, flat[rows[:, number - 1]] @ flat.T)
+        apart = np.maximum(flat.shape[1] / 3 - closest, 1e-15).cumsum(axis=1)
+        rows[:, number] = (apart <= draws[:, [number - 1]] * apart[:, -1:]).sum(axis=1)
+    return rows
+
+
+class _Paths:
+    """Finds the nearest centres. A few polynomials in age outline a path, and mostly its outline decides."""
+
+    def __init__(self, flat: np.ndarray) -> None:
+        self.flat, self._ages = flat, flat.shape[1] // 3
+        curves = np.polynomial.legendre.legvander(np.linspace(-1, 1, self._ages), OUTLINE_TERMS - 1)
+        self._basis = np.kron(np.linalg.qr(curves)[0], np.eye(3))
+        self._outlines, self._rests = self._outlined(flat)
+
+    def _outlined(self, flat: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """With the length of what each outline leaves out, and a little for rounding."""
+        outlines = flat @ self._basis
+        squares = np.einsum("ij,ij->i", flat, flat) - np.einsum("ij,ij->i", outlines, outlines)
+        return outlines, np.sqrt(np.abs(squares) + 1e-12 * self._ages)
+
+    def nearest(self, centres: np.ndarray, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The nearest centre of each row, and by centre and row how much farther off each other one is at least."""
+        outlines, rests = self._outlined(centres)
+        labels, lead = self._leads(outlines @ self._outlines.take(rows, 0).T, np.outer(rests, self._rests[rows]))
+        close = np.flatnonzero(lead.min(axis=0) < LEAST_LEAD)
+        labels[close], lead[:, close] = self._leads((self.flat[rows[close]] @ centres.T).T, 0.0)
+        return labels, lead
+
+    def _leads(self, closeness: np.ndarray, doubt: np.ndarray | float) -> tuple[np.ndarray, np.ndarray]:
+        labels = closeness.argmax(axis=0)
+        lead = np.sqrt(np.maximum(0, 2 * (self._ages - closeness - doubt)))
+        lead -= np.sqrt(np.maximum(0, 2 * (self._ages - (closeness - doubt).max(axis=0))))
+        lead[labels, np.arange(len(labels))] = np.inf
+        return labels, lead
+
+
+def _settled(paths: _Paths, centres: np.ndarray) -> np.ndarray:
     """Lloyd's rounds. A trajectory is looked at again only once the centres have moved enough to change its own."""
-    k = len(centres)
-    labels, lead = _nearest(flat, centres)
+    flat, k = paths.flat, len(centres)
+    labels, lead = paths.nearest(centres, np.arange(len(flat)))
     sums = _sums(flat, labels, k)
     for _ in range(MOST_ROUNDS - 1):
         sums[np.bincount(labels, minlength=k) == 0] = 0
@@ -41,27 +80,13 @@ def _settled(flat: np.ndarray, centres: np.ndarray) -> np.ndarray:
         lead -= moved[:, None]
         lead -= moved[labels]
         unsure = np.flatnonzero(lead.min(axis=0) < LEAST_LEAD)
-        found, lead[:, unsure] = _nearest(flat, centres, unsure)
+        found, lead[:, unsure] = paths.nearest(centres, unsure)
         rows = unsure[found != labels[unsure]]
         if not rows.size:
             break
         leaving, labels[unsure] = labels[rows], found
-        sums += _sums(flat[rows], labels[rows], k) - _sums(flat[rows], leaving, k)
+        sums += (np.eye(k)[labels[rows]] - np.eye(k)[leaving]).T @ flat[rows]
     return labels
-
-
-def _nearest(flat: np.ndarray, centres: np.ndarray, rows: np.ndarray | None = None) -> tuple[np.ndarray, np.ndarray]:
-    """The nearest centre of each row, and by centre and row how much farther off each other one is."""
-    if rows is None or len(rows) > len(flat) / 2:
-        closeness = (flat @ centres.T)[slice(None) if rows is None else rows]
-    else:
-        blocks = np.array_split(rows, len(rows) // CACHED_ROWS + 1)
-        closeness = np.concatenate([flat[block] @ centres.T for block in blocks])
-    labels = closeness.argmax(axis=1)
-    apart = np.sqrt(np.maximum(0, 2 * (flat.shape[1] / 3 - np.ascontiguousarray(closeness.T))))
-    lead = apart - apart.min(axis=0)
-    lead[labels, np.arange(len(labels))] = np.inf
-    return labels, lead
 
 
 def _sums(flat: np.ndarray, labels: np.ndarray, k: int) -> np.ndarray:

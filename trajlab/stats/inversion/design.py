@@ -17,8 +17,8 @@ from trajlab.core.sphere import EARTH_RADIUS_KM, KM_PER_DEGREE, unit_vectors
 from trajlab.core.trajectories import by_part, has_variable
 from trajlab.core.weights import Weighting
 from trajlab.core.zones import Grid, Zones
-from trajlab.stats.blurring import blurred
 from trajlab.stats.inversion.record import Station
+from trajlab.stats.smoothing import blurred
 
 if TYPE_CHECKING:
     from scipy.sparse import csc_array, csr_array
@@ -31,6 +31,7 @@ WIDTHS_IN_CELLS = (0.4, 0.6, 0.85, 1.2, 1.7, 2.4, 3.4, 5.0)
 ERRORS_KM_PER_HOUR = (0.0, 1.0, 2.0, 3.2, 5.0)
 MOST_PLACES = 4500
 MOST_CANDIDATES = 2400
+CANDIDATES_AT_ONCE = 64  # their bumps stay in the processor's cache
 
 
 @dataclass(frozen=True)
@@ -138,15 +139,22 @@ class Design:
 
     def matrix(self, transport: Transport) -> np.ndarray:
         """(sample, candidate)."""
+        from scipy.sparse import hstack
+
         if not self.grid:
-            hours = [one for _, one in self._by_age(transport)]
-            return sum(hours[1:], hours[0])[:, self.place_of[self.seen]].toarray(order="F")
-        apart = squared_km(self._points, self.cells[self.centres(transport.width_km)])
-        total, scratch = np.float32(0), np.empty_like(apart)
-        for error, hours in self._by_age(transport):
-            variance = transport.width_km**2 + error
-            total += (hours * np.float32(transport.width_km**2 / variance)) @ bumps(apart, variance, scratch)
-        return np.asfortranarray(total)
+            by_age = [one for _, one in self._by_age(transport)]
+            return sum(by_age[1:], by_age[0])[:, self.place_of[self.seen]].toarray(order="F")
+        centres, width = self.cells[self.centres(transport.width_km)], transport.width_km
+        variances, bands = zip(*((width**2 + error, hours) for error, hours in self._by_age(transport)), strict=True)
+        hours = hstack([one * np.float32(width**2 / variance) for one, variance in zip(bands, variances, strict=True)])
+        matrix = np.empty((hours.shape[0], len(centres)), np.float32, order="F")
+        for first in range(0, len(centres), CANDIDATES_AT_ONCE):
+            apart = squared_km(self._points, centres[first : first + CANDIDATES_AT_ONCE])
+            spread = np.empty((len(variances), *apart.shape), np.float32)
+            for variance, band in zip(variances, spread, strict=True):
+                bumps(apart, variance, band)
+            matrix[:, first : first + CANDIDATES_AT_ONCE] = hours @ spread.reshape(-1, apart.shape[1])
+        return matrix
 
     def place_matrix(self, transport: Transport, places: np.ndarray) -> np.ndarray:
         """(sample, place), for a source of 1 all over each of these places."""

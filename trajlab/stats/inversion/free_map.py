@@ -5,11 +5,11 @@ from dataclasses import asdict
 
 import numpy as np
 
-from trajlab.stats.blurring import blurred
 from trajlab.stats.inversion.design import Design, Transport
 from trajlab.stats.inversion.record import BLOCKS, Record
 from trajlab.stats.inversion.search import CONVINCING, Search, Settings, certainty, gain_over, without_map
 from trajlab.stats.inversion.solution import Solution, scaled_to
+from trajlab.stats.smoothing import blurred
 
 DRAWS_PER_FIT = 4
 # Resampling cannot show what the bumps are too smooth and too few to draw. So in each draw up to this share of the

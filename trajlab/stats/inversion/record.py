@@ -58,7 +58,7 @@ class Record:
     @classmethod
     def of(cls, stations: list[Station], covariates: list[Any], notes: Notes) -> "Record":
         station = np.repeat(np.arange(len(stations)), [len(one.start) for one in stations])
-        bases, columns, part_of = np.zeros((len(station), 2 * len(stations))), [], []
+        bases, columns, part_of = np.zeros((len(station), 2 * len(stations)), order="F"), [], []
         names: dict[str, None] = {}
         for number, (one, given) in enumerate(zip(stations, covariates, strict=True)):
             rows, extras = station == number, covariate_terms(given, one.start, one.end, notes)
@@ -77,7 +77,7 @@ class Record:
             time,
             station,
             bases,
-            np.hstack(columns, dtype=np.float32),
+            np.asfortranarray(np.hstack(columns), np.float32),
             np.array(part_of, dtype=int),
             (*names,),
         )
@@ -122,9 +122,10 @@ class Record:
 
     def factors(self, shapes: np.ndarray) -> np.ndarray:
         """(sample, part): what multiplies each part's level, and in the last column the map."""
-        by_part = np.zeros((len(shapes), self.level_count + 1), np.float32)
-        by_part[np.arange(len(shapes)), self.part_of] = shapes
-        factors = np.exp(np.clip(self.terms @ by_part, -8, 8)).astype(float)
+        by_part = np.zeros((self.level_count + 1, len(shapes)), np.float32)
+        by_part[self.part_of, np.arange(len(shapes))] = shapes
+        # Part after part in memory, since sums along rows of three are slow.
+        factors = np.exp(np.clip(by_part @ self.terms.T, -8, 8)).astype(float).T
         factors[:, :-1] *= self.bases
         return factors
 

@@ -19,6 +19,9 @@ DAMPING = 1e-3
 SHAPE_DAMPING = 3e-3
 # The faintest candidates, which together have this share of the signal, pay extra.
 FAINT_SHARE = 0.25
+# A curvature of so many products is kept until the logarithms of the samples' weights have changed by so much.
+DEAR_PRODUCTS, STALE_WEIGHTS = 3e8, 0.25
+SWAPS_OF_ALL = 5
 
 
 @dataclass(frozen=True)
@@ -62,32 +65,86 @@ class Linearised:
         self.residual = (self._weight[:, 0] * (record.measured - self.parts.sum(axis=1))).astype(np.float32)
         self.map_weight = (self._weight * self._factors[:, -1:]).astype(np.float32)
 
+    def fill_slopes(self, slopes: np.ndarray) -> int:
+        """Write the first columns, by shape and then level, and say how many they are."""
+        record, shapes = self._record, len(self._record.part_of)
+        weighted = (self.parts * self._weight).astype(np.float32, order="F")
+        for shape, part in enumerate(record.part_of):
+            np.multiply(record.terms[:, shape], weighted[:, part], out=slopes[:, shape])
+        slopes[:, shapes : shapes + record.level_count] = self._factors[:, :-1] * self._weight
+        return shapes + record.level_count
+
+    def downhill(self) -> np.ndarray:
+        """By shape and then level."""
+        pull, part_of = self.residual * self._weight[:, 0], self._record.part_of
+        by_part = (self.parts.T * pull).astype(np.float32) @ self._record.terms
+        return np.append(by_part[part_of, np.arange(len(part_of))], pull @ self._factors[:, :-1])
+
     def normal_equations(self, map_slopes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The curvature and the way downhill, by shape, level, and column of what arrives from the map."""
-        record, shapes = self._record, len(self._record.part_of)
-        first = shapes + record.level_count
-        slopes = np.empty((len(map_slopes), first + map_slopes.shape[1]), np.float32, order="F")
-        slopes[:, :shapes] = record.terms * (self.parts * self._weight).astype(np.float32)[:, record.part_of]
-        slopes[:, shapes:first] = self._factors[:, :-1] * self._weight
-        np.multiply(map_slopes, self.map_weight, out=slopes[:, first:])
+        slopes = _room_for_slopes(self._record, map_slopes)
+        np.multiply(map_slopes, self.map_weight, out=slopes[:, self.fill_slopes(slopes) :])
         return (slopes.T @ slopes).astype(float), (self.residual @ slopes).astype(float)
 
 
-def bounded_step(curvature: np.ndarray, downhill: np.ndarray, now: np.ndarray, signed: np.ndarray) -> np.ndarray:
-    """The minimum of the quadratic, where only the ``signed`` unknowns may go below 0."""
-    from scipy.linalg import cholesky, solve_triangular
-    from scipy.optimize import nnls
+def _room_for_slopes(record: Record, matrix: np.ndarray) -> np.ndarray:
+    """Columns that are never filled take no memory."""
+    return np.empty((len(matrix), len(record.part_of) + record.level_count + matrix.shape[1]), np.float32, order="F")
 
-    # With the signed ones first, the factorisation eliminates them.
-    order, free = np.argsort(~signed, kind="stable"), int(signed.sum())
-    root = cholesky(curvature[np.ix_(order, order)], check_finite=False)
-    right = root @ now[order] + solve_triangular(root, downhill[order], trans="T", check_finite=False)
-    moved = np.empty_like(now)
-    moved[order[free:]] = amounts = nnls(root[free:, free:], right[free:], maxiter=100 * len(now))[0]
-    if free:
-        rest = right[:free] - root[:free, free:] @ amounts
-        moved[order[:free]] = solve_triangular(root[:free, :free], rest, check_finite=False)
-    return moved
+
+class Curvature:
+    """That of the model, worked out for each candidate when it is first asked for.
+
+    A dear one serves for several steps. Their slope is still exact, so they have the same goal.
+    """
+
+    def __init__(self, record: Record, matrix: np.ndarray) -> None:
+        self._matrix, self._slopes = matrix, _room_for_slopes(record, matrix)
+        self._weight, self._filled = np.zeros(len(matrix), np.float32), 0
+
+    def serves(self, near: Linearised) -> bool:
+        weight, counted = near.map_weight[:, 0], self._weight > 0
+        if self._filled**2 * len(weight) < DEAR_PRODUCTS or (counted != (weight > 0)).any():
+            return False
+        return np.mean(np.log(weight[counted] / self._weight[counted]) ** 2) < STALE_WEIGHTS**2
+
+    def of(self, near: Linearised, candidates: np.ndarray) -> np.ndarray:
+        """By shape, level and these candidates."""
+        if not self.serves(near):
+            self._weight, self._column = near.map_weight[:, 0], np.full(self._matrix.shape[1], -1)
+            self._own = self._filled = near.fill_slopes(self._slopes)
+            self._products = np.empty((0, 0), np.float32)
+        for candidate in candidates[self._column[candidates] < 0]:
+            np.multiply(self._matrix[:, candidate], self._weight, out=self._slopes[:, self._filled])
+            self._column[candidate], self._filled = self._filled, self._filled + 1
+        old, new = np.split(self._slopes[:, : self._filled], [len(self._products)], axis=1)
+        across = old.T @ new
+        self._products = np.block([[self._products, across], [across.T, new.T @ new]])
+        wanted = np.append(np.arange(self._own), self._column[candidates])
+        return self._products[np.ix_(wanted, wanted)].astype(float)
+
+
+def bounded_step(curvature: np.ndarray, downhill: np.ndarray, now: np.ndarray, signed: np.ndarray) -> np.ndarray:
+    """The minimum of the quadratic, where only the ``signed`` unknowns may go below 0.
+
+    Block principal pivoting (Júdice and Pires 1994), from the unknowns that are in use now.
+    """
+    from scipy.linalg import cho_factor, cho_solve
+
+    goal, free = curvature @ now + downhill, signed | (now > 0)
+    noise = 1e-12 * np.abs(goal).max(initial=0)
+    fewest, chances = len(now) + 1, 0
+    for _ in range(100 * len(now)):
+        moved = np.zeros_like(now)
+        root = cho_factor(curvature[free][:, free].T, overwrite_a=True, check_finite=False)
+        moved[free] = cho_solve(root, goal[free], check_finite=False)
+        wrong = np.flatnonzero(np.where(free, ~signed & (moved < 0), goal - curvature @ moved > noise))
+        if not wrong.size:
+            break
+        # Swapping all at once can go round in circles, which swapping only the last cannot.
+        fewest, chances = (len(wrong), SWAPS_OF_ALL) if len(wrong) < fewest else (fewest, chances - 1)
+        free[wrong if chances > 0 else wrong[-1]] ^= True
+    return np.where(signed, moved, np.maximum(moved, 0))
 
 
 class Problem:
@@ -97,11 +154,15 @@ class Problem:
         self.record, self._known = record, known
         self.matrix = np.zeros((len(record.time), 0), np.float32) if matrix is None else matrix
         self._size = np.sqrt(np.einsum("ij,ij->j", self.matrix, self.matrix) / len(self.matrix)) + 1e-12
-        self._price = _prices(self._size)
+        self._price, self._curvature = _prices(self._size), Curvature(record, self.matrix)
 
     def arriving(self, fit: Fit) -> np.ndarray:
-        used = np.flatnonzero(fit.strengths)
-        return self._known + self.matrix[:, used] @ fit.strengths[used].astype(np.float32)
+        from scipy.linalg.blas import saxpy
+
+        arriving = np.zeros(len(self.matrix), np.float32)
+        for candidate in np.flatnonzero(fit.strengths):
+            saxpy(self.matrix[:, candidate], arriving, a=fit.strengths[candidate])
+        return self._known + arriving
 
     def parts(self, fit: Fit) -> np.ndarray:
         """(sample, part) of the expected value."""
@@ -121,16 +182,16 @@ class Problem:
         return descend(start if same_candidates else Fit(start.shapes, start.levels, np.zeros(len(price))), weigh)
 
     def _step(self, fit: Fit, near: Linearised, price: np.ndarray, stiffness: np.ndarray) -> Fit:
-        gain = ((near.residual * near.map_weight[:, 0]) @ self.matrix - price) / self._size
+        slope = (near.residual * near.map_weight[:, 0]) @ self.matrix - price
+        gain = slope / self._size
         promising = np.argsort(np.where(fit.strengths > 0, np.inf, -gain))[:ADDED_AT_ONCE]
         working = np.union1d(np.flatnonzero(fit.strengths), promising[gain[promising] > 0])
-        curvature, downhill = near.normal_equations(self.matrix[:, working])
+        curvature, downhill = self._curvature.of(near, working), np.append(near.downhill(), slope[working])
         shapes, first = len(fit.shapes), len(fit.shapes) + len(fit.levels)
         # Neighbouring bumps are nearly alike; a pull toward the last step keeps the system well posed.
         pull = DAMPING * np.diag(curvature) + 1e-12
         pull[:shapes] += stiffness + SHAPE_DAMPING
         downhill[:shapes] -= stiffness * fit.shapes
-        downhill[first:] -= price[working]
         now = np.concatenate([fit.shapes, fit.levels, fit.strengths[working]])
         moved = bounded_step(curvature + np.diag(pull), downhill, now, np.arange(len(now)) < shapes)
         strengths = np.zeros_like(fit.strengths)

@@ -84,12 +84,24 @@ def _by_tile(
             if home[run, age] >= 0:
                 at, (row, column) = free[home[run, age]], divmod(np.uint32(home[run, age]), np.uint32(across))
                 free[home[run, age]] += 1
-                x, y = np.radians(lon[run, age]), np.radians(lat[run, age])
-                points[X, at] = np.cos(y) * np.cos(x) - cos_lat[row] * cos_lon[column]
-                points[Y, at] = np.cos(y) * np.sin(x) - cos_lat[row] * sin_lon[column]
-                points[Z, at], points[SCALE, at] = np.sin(y) - sin_lat[row], scale[age]
+                turns = lon[run, age] / 360
+                east, north = (turns - np.floor(turns)) * 2 * np.pi, np.radians(lat[run, age])
+                sin_x, cos_x = _turned(sin_lon[column], cos_lon[column], east - lon_tiles[column])
+                sin_y, cos_y = _turned(sin_lat[row], cos_lat[row], north - lat_tiles[row])
+                points[X, at] = cos_y * cos_x - cos_lat[row] * cos_lon[column]
+                points[Y, at] = cos_y * sin_x - cos_lat[row] * sin_lon[column]
+                points[Z, at], points[SCALE, at] = sin_y - sin_lat[row], scale[age]
                 points[WEIGHT, at], points[TOTAL, at] = weight[run, age], weight[run, age] * value[run]
     return points, starts
+
+
+@numba.njit(fastmath={"contract", "arcp"})
+def _turned(sin: float, cos: float, step: float) -> tuple[float, float]:
+    """The sine and cosine a small step on, by series that hold to 1e-9 within a tile."""
+    square = step * step
+    sin_step = step * (1 - square / 6 * (1 - square / 20))
+    cos_step = 1 - square / 2 * (1 - square / 12 * (1 - square / 30))
+    return sin * cos_step + cos * sin_step, cos * cos_step - sin * sin_step
 
 
 @numba.njit(cache=True, nogil=True, error_model="numpy", fastmath=True)
