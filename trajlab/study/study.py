@@ -98,7 +98,7 @@ class Study:
 
     def __post_init__(self) -> None:
         self.paths = self.paths.assign_coords(receptor=("trajectory", receptor_labels(self.paths)))
-        self._grids: dict[float, Grid] = {}
+        self._grids: dict[tuple[Any, ...], Grid] = {}
 
     def __repr__(self) -> str:
         return f"<Study {self.name!r}: {self.paths.sizes['trajectory']:,} trajectories>"
@@ -189,30 +189,25 @@ class Study:
         """Columns of the measurements, by name, as ``invert`` and ``adjust`` take them."""
         return {name: self.samples(name, receptor) for name in names}
 
-    def grid(self, step: float | None = None) -> Grid:
-        """The study's grid, widened to whole cells of ``step``; or the one that holds all its trajectories."""
+    def grid(self, step: float | None = None, edges: Sequence[float] | None = None) -> Grid:
+        """The study's grid, widened to whole cells of ``step``; or the one that holds all its trajectories.
+
+        ``edges`` are the degrees west, east, south and north to take in place of the study's own.
+        """
         step = self.zones.get("step", 1) if step is None else step
-        if step not in self._grids:
-            if "west" not in self.zones:
-                self._grids[step] = Grid.around(self.paths, step)
-            else:
-                west, east, south, north = (self.zones[edge] for edge in GRID_EDGES)
-                columns, rows = (np.ceil(span / step - 1e-9) for span in ((east - west) % 360 or 360, north - south))
-                columns, rows = min(columns, 360 // step), min(rows, 180 // step)
-                south = min(south, 90 - rows * step)
-                edges = (west, west + columns * step, south, south + rows * step)
-                west, east, south, north = (round(float(edge), 9) for edge in edges)
-                self._grids[step] = Grid(west, east, south, north, step)
-        return self._grids[step]
+        edges = _edges_in(self.zones) if edges is None else tuple(edges)
+        if (step, edges) not in self._grids:
+            self._grids[step, edges] = grid_over(edges, step) if edges else Grid.around(self.paths, step)
+        return self._grids[step, edges]
 
     def zones_of(self, spec: Mapping[str, Any], receptor: str | None = None) -> Zones:
         """The zones that a ``[zones]`` table describes."""
         kind = spec.get("kind", "grid")
         if kind == "grid":
-            return self.grid(spec.get("step"))
+            return self.grid(spec.get("step"), _edges_in(spec))
         if kind == "growing":
             place = self.position(receptor or self.receptors[0])
-            return GrowingCells(self.grid(spec.get("step")), *place, growth=spec.get("growth", 0.25))
+            return GrowingCells(self.grid(spec.get("step"), _edges_in(spec)), *place, growth=spec.get("growth", 0.25))
         if kind == "sectors":
             return Sectors(spec.get("count", 8), spec.get("rings", ()))
         return self.regions_of(kind)
@@ -300,6 +295,24 @@ class Study:
                 )
             rows.append((f"{name}{where}", text))
         return rows
+
+
+def _edges_in(zones: Mapping[str, Any]) -> tuple[float, ...] | None:
+    edges = tuple(zones.get(edge) for edge in GRID_EDGES)
+    return None if None in edges else edges  # type: ignore[return-value]
+
+
+def grid_over(extent: Sequence[float], step: float) -> Grid:
+    """The grid from these west, east, south and north edges, widened to whole cells."""
+    west, east, south, north = extent
+    if not (step > 0 and south < north):
+        raise InputError(f"A grid needs a step above 0 and south below north, not {step:g}, {south:g} and {north:g}.")
+    columns, rows = (np.ceil(span / step - 1e-9) for span in ((east - west) % 360 or 360, north - south))
+    columns, rows = min(columns, 360 // step), min(rows, 180 // step)
+    south = min(south, 90 - rows * step)
+    edges = (west, west + columns * step, south, south + rows * step)
+    west, east, south, north = (round(float(edge), 9) for edge in edges)
+    return Grid(west, east, south, north, step)
 
 
 def _inventory_summary(emissions: xr.Dataset) -> str:
