@@ -17,7 +17,7 @@ from trajlab.stats.matching import match_footprint, ratio
 from trajlab.stats.panels import by_groups
 
 # Ages whose widths are within this ratio, or all under so many km, are spread together.
-BAND_RATIO, NARROW_KM = 1.15, 10.0
+BAND_RATIO, NARROW_KM = 1.25, 10.0
 # A zone that no trajectory crosses gets a value once the Gaussians put this many hours in it.
 FEWEST_HOURS = 1.0
 SECONDS_PER_TERM, BYTES_PER_CELL = 1e-9, 120

@@ -13,7 +13,7 @@ from numpy.polynomial import Chebyshev, Polynomial
 # The Gaussians end at this many widths, beyond which lies 0.03 % of each.
 REACH = 4.0
 # A tile is a part of the reach wide, and at least so many radians.
-TILES_IN_REACH, SMALLEST_TILE = 3, 0.01
+TILES_IN_REACH, SMALLEST_TILE = 2.5, 0.015
 LANES, CHUNK = 8, 1024  # endpoints in a register, and in the fastest cache
 # Up to this reach, in radians, a short polynomial gives the arc from the chord.
 POLYNOMIAL_REACH = 1.0
@@ -97,7 +97,7 @@ def _by_tile(
 
 @numba.njit(fastmath={"contract", "arcp"})
 def _turned(sin: float, cos: float, step: float) -> tuple[float, float]:
-    """The sine and cosine a small step on, by series that hold to 1e-9 within a tile."""
+    """The sine and cosine a small step on, by series that hold to 1e-8 within a tile."""
     square = step * step
     sin_step = step * (1 - square / 6 * (1 - square / 20))
     cos_step = 1 - square / 2 * (1 - square / 12 * (1 - square / 30))
@@ -142,7 +142,7 @@ def _spread_tiles(
                     else:
                         for at in chunk:
                             c = (points[X, at] - x) ** 2 + (points[Y, at] - y) ** 2 + (points[Z, at] - z) ** 2
-                            stretch = ARC[0] + c * ARC[1] + c * c * (ARC[2] + c * ARC[3] + c * c * ARC[4])
+                            stretch = ARC[0] + c * (ARC[1] + c * (ARC[2] + c * (ARC[3] + c * ARC[4])))
                             kernel = _gaussian(points[SCALE, at] * c * stretch)
                             weight, total = weight + kernel * points[WEIGHT, at], total + kernel * points[TOTAL, at]
                     sums[row, column, 0] += weight
@@ -151,10 +151,7 @@ def _spread_tiles(
 
 @numba.njit(fastmath=True)
 def _gaussian(u: np.float32) -> np.float32:
-    u2 = u * u
-    root = (
-        DECAY[0] + u * DECAY[1] + u2 * (DECAY[2] + u * DECAY[3]) + u2 * u2 * (DECAY[4] + u * DECAY[5] + u2 * DECAY[6])
-    )
+    root = DECAY[0] + u * (DECAY[1] + u * (DECAY[2] + u * (DECAY[3] + u * (DECAY[4] + u * (DECAY[5] + u * DECAY[6])))))
     return root**8 if u < ONE else ZERO
 
 

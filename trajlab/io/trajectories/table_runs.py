@@ -13,7 +13,7 @@ def grouped(table: Table, start: np.ndarray, age: np.ndarray, labels: Iterable[s
 
     A label is shared by the rows of a run. One that changes along it, as a row's number does, is passed over.
     """
-    group, ages = pd.factorize(start)[0], pd.factorize(age)[0]
+    group, ages = pd.factorize(start)[0], pd.factorize(age)[0].astype(np.int32)
     for column in labels:
         if _has_each_once(group, ages):
             return group, True
@@ -40,7 +40,7 @@ def is_youngest(group: np.ndarray, age: np.ndarray) -> np.ndarray:
 
 def first_rows(group: np.ndarray) -> np.ndarray:
     """Of groups that are numbered as they first appear."""
-    return np.flatnonzero(np.diff(np.maximum.accumulate(group), prepend=-1))
+    return np.searchsorted(np.maximum.accumulate(group), np.arange(group.max() + 1))
 
 
 def changes_within(group: np.ndarray, values: np.ndarray) -> bool:
