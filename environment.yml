@@ -16,6 +16,7 @@ dependencies:
   - ipywidgets>=8.1
   - jupyter_bokeh>=4,<4.2
   - jupyterlab>=4
+  - lazy-loader>=0.4
   - matplotlib-base>=3.8
   - netcdf4
   - numba>=0.61

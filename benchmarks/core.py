@@ -23,8 +23,8 @@ def plain_pscf(lon: np.ndarray, lat: np.ndarray, polluted: np.ndarray) -> np.nda
     return (m / np.where(n, n, np.nan)).reshape(GRID.shape)
 
 
-def import_seconds(module: str) -> float:
-    script = f"import time; began = time.process_time(); import {module}; print(time.process_time() - began)"
+def import_seconds(statement: str) -> float:
+    script = f"import time; began = time.process_time(); {statement}; print(time.process_time() - began)"
     # As after an installation, which compiles the package.
     environment = {name: value for name, value in os.environ.items() if name != "PYTHONDONTWRITEBYTECODE"}
     return float(subprocess.check_output([sys.executable, "-c", script], env=environment))
@@ -67,8 +67,10 @@ def rows() -> Iterator[str]:
         yield row(name, f"{own:.3f} s; plain NumPy PSCF {floor:.3f} s", own / floor, at_most=limit)
     yield row("Compiling QTBA, once", f"{qtba_compilation():.1f} s")
 
-    own, floor = np.min([[import_seconds(name) for name in ("trajlab", "xarray")] for _ in range(9)], axis=0)
+    imports = "import trajlab", "from trajlab import *", "import xarray"
+    own, whole, floor = np.min([list(map(import_seconds, imports)) for _ in range(9)], axis=0)
     yield row("`import trajlab`", f"{own:.2f} s; `import xarray` {floor:.2f} s", own / floor, at_most=1.3)
+    yield row("The same, with every public name in use", f"{whole:.2f} s", whole / floor)
     first = cpu_seconds(lambda: tl.open_study(workload.study_file()))
     (again,) = best_of(3, lambda: tl.open_study(workload.study_file()))
     yield row("Reopen a study", f"{again:.2f} s; first read {first:.2f} s", again / first, at_most=0.2)

@@ -4,6 +4,7 @@ import sys
 from importlib import import_module
 from importlib.abc import Loader, MetaPathFinder
 from importlib.machinery import ModuleSpec
+from importlib.util import find_spec
 from types import ModuleType
 from typing import Any
 
@@ -126,9 +127,9 @@ class _OldNames(MetaPathFinder, Loader):
         sys.modules[module.__name__] = import_module(f"trajlab.{MOVED[module.__name__.removeprefix('trajlab.')]}")
 
 
-def moved_module(package: str, name: str) -> ModuleType:
-    """For a package's ``__getattr__``, so that ``trajlab.errors`` works without an import of its own."""
-    if f"{package}.{name}".removeprefix("trajlab.") not in MOVED:
+def submodule(package: str, name: str) -> ModuleType:
+    """For a package's ``__getattr__``, so that ``trajlab.stats.pscf`` or ``trajlab.errors`` needs no import."""
+    if name.startswith("__") or not (name.isidentifier() and find_spec(f"{package}.{name}")):
         raise AttributeError(f"module {package!r} has no attribute {name!r}")
     return import_module(f"{package}.{name}")
 

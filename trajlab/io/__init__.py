@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from trajlab._util.old_names import moved_module
+from trajlab._util.old_names import submodule
 from trajlab.core.zones import Regions
 from trajlab.io import regions
 from trajlab.io.parsing.netcdf import MAGIC as NETCDF_MAGIC
@@ -14,4 +14,4 @@ Regions.read_file, Regions.read_features = regions.read, regions.from_features
 
 
 def __getattr__(name: str) -> Any:
-    return moved_module(__name__, name)
+    return submodule(__name__, name)

@@ -2,8 +2,8 @@
 
 from typing import Any
 
-from trajlab._util.old_names import moved_module
+from trajlab._util.old_names import submodule
 
 
 def __getattr__(name: str) -> Any:
-    return moved_module(__name__, name)
+    return submodule(__name__, name)

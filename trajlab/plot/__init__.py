@@ -5,7 +5,7 @@ Each function describes a scene (``kinds``); ``screen`` and ``printed`` draw it,
 
 from typing import Any
 
-from trajlab._util.old_names import moved_module
+from trajlab._util.old_names import submodule
 from trajlab.plot.kinds.charts import bars, boxes, lines, scatter
 from trajlab.plot.kinds.courses import deviation, profiles, series
 from trajlab.plot.kinds.maps import map
@@ -30,7 +30,7 @@ __all__ = [
 
 
 def __getattr__(name: str) -> Any:
-    return moved_module(__name__, name)
+    return submodule(__name__, name)
 
 
 def __dir__() -> list[str]:

@@ -1,1 +1,9 @@
 """The methods: plain functions, data in and data out."""
+
+from typing import Any
+
+from trajlab._util.old_names import submodule
+
+
+def __getattr__(name: str) -> Any:
+    return submodule(__name__, name)

@@ -3,7 +3,7 @@
 from importlib import import_module
 from typing import Any
 
-from trajlab._util.old_names import moved_module
+from trajlab._util.old_names import submodule
 
 # Loaded on first use, so that the command line can start a server without the plotting libraries.
 _HOMES = {
@@ -24,4 +24,4 @@ def __getattr__(name: str) -> Any:
     if name in _HOMES:
         import_module("trajlab.ui.wiring").before_imports()
         return getattr(import_module(f"trajlab.ui.{_HOMES[name]}"), name)
-    return moved_module(__name__, name)
+    return submodule(__name__, name)

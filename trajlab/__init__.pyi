@@ -1,0 +1,109 @@
+# Where each public name lives. __init__.py reads this, and imports a name when it is first used.
+from . import openair, plot
+from ._util.errors import InputError, InputWarning
+from .core.footprints import Footprint, footprint
+from .core.results import land_only
+from .core.selection import select
+from .core.zones import Grid, GrowingCells, Regions, Sectors
+from .io.emissions.read import read_emissions
+from .io.samples.model_output import read_model_output
+from .io.samples.read import read_samples
+from .io.trajectories.read import read_trajectories
+from .met.along_paths import add_meteorology
+from .met.archives import fetch_meteorology
+from .met.opening import open_meteorology
+from .plot.exporting import export
+from .stats.climatology import flow_climatology, source_passage
+from .stats.clustering import cluster
+from .stats.combining import combine_receptors, rank_agreement
+from .stats.concentration import cwt, rtwc
+from .stats.cycles import adjust
+from .stats.deviation import pair_trajectories, transport_deviation
+from .stats.differences import agreement_classes, percent_difference, weighting_effect
+from .stats.episodes import episode_counts, find_episodes
+from .stats.findings import findings
+from .stats.influence import regions_of_influence
+from .stats.inversion import invert
+from .stats.planted import plant_sources
+from .stats.pscf import incremental_probability, pscf, samples_behind
+from .stats.qtba import qtba
+from .stats.residence import residence_time
+from .stats.shares import shares
+from .stats.significance import confidence_interval, significance
+from .stats.smoothing import smooth
+from .stats.verification import verify
+from .study.file import open_study
+from .study.study import Study
+from .transport.compute import compute_trajectories
+from .transport.ensembles import ensemble_spread, ensemble_starts
+from .transport.particles.plumes import disperse
+from .transport.particles.receptors import particle_footprint
+from .transport.starts import start_schedule
+from .transport.sulphur import sulphur_budget, sulphur_model
+from .transport.weather_check import verify_weather
+
+__version__: str
+
+__all__ = [
+    "Footprint",
+    "Grid",
+    "GrowingCells",
+    "InputError",
+    "InputWarning",
+    "Regions",
+    "Sectors",
+    "Study",
+    "__version__",
+    "add_meteorology",
+    "adjust",
+    "agreement_classes",
+    "cluster",
+    "combine_receptors",
+    "compute_trajectories",
+    "confidence_interval",
+    "cwt",
+    "disperse",
+    "ensemble_spread",
+    "ensemble_starts",
+    "episode_counts",
+    "export",
+    "fetch_meteorology",
+    "find_episodes",
+    "findings",
+    "flow_climatology",
+    "footprint",
+    "incremental_probability",
+    "invert",
+    "land_only",
+    "open_meteorology",
+    "open_study",
+    "openair",
+    "pair_trajectories",
+    "particle_footprint",
+    "percent_difference",
+    "plant_sources",
+    "plot",
+    "pscf",
+    "qtba",
+    "rank_agreement",
+    "read_emissions",
+    "read_model_output",
+    "read_samples",
+    "read_trajectories",
+    "regions_of_influence",
+    "residence_time",
+    "rtwc",
+    "samples_behind",
+    "select",
+    "shares",
+    "significance",
+    "smooth",
+    "source_passage",
+    "start_schedule",
+    "sulphur_budget",
+    "sulphur_model",
+    "transport_deviation",
+    "verify",
+    "verify_weather",
+    "weighting_effect",
+]
