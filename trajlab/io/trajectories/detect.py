@@ -11,6 +11,7 @@ from trajlab._util import limits
 from trajlab._util.capacity import require_memory
 from trajlab._util.errors import InputError, Notes, listing
 from trajlab._util.folders import UNFINISHED
+from trajlab.io.footprints.read import holds_footprints
 from trajlab.io.parsing import netcdf, rdata
 from trajlab.io.parsing.cells import WORKBOOK_MAGIC
 from trajlab.io.parsing.opener import File, LimitError
@@ -133,6 +134,8 @@ def _content(file: File, options: Options, notes: Notes) -> Runs | list[Runs] | 
                 raise file.error("this is only one part of a store. Read the store's own folder.")
             if cf.is_own(data):
                 return cf.from_own(data)
+            if holds_footprints(data):
+                raise file.error("this is gridded output of STILT or FLEXPART. Read it with read_footprints.")
             if lagranto.is_netcdf(data):
                 return lagranto.read_netcdf(file, data, notes, time_units=options.time_units)
             if along := arm.age_axis(data):

@@ -31,7 +31,8 @@ KINDS = (
     ),
     (
         rb"\A.\x00\x00\x00.{8}(?i:FLEXPART|Version \d|V\d)",
-        "is FLEXPART's gridded output. Run it with IOUT=4 or 5, and read its trajectories.txt.",
+        "is FLEXPART's gridded output. Read a backward run's folder with read_footprints; or run it with IOUT=4 or 5, "
+        "and read its trajectories.txt.",
     ),
     (
         rb"\n\W*\d+\W*(?:BACK|FOR)WARD\W*(?:OMEGA|ISOBA|THETA|SIGMA|DENSI|AVERA|DIVER)",

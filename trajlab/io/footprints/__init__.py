@@ -1,0 +1,1 @@
+"""Readers of the gridded footprints that other particle models write."""
