@@ -56,6 +56,7 @@ def plume_arguments(study: Study, settings: Mapping[str, Any]) -> dict[str, Any]
     chosen = {name: one.default for name, one in SETTINGS.items() if name not in RATES}
     chosen |= {name: value for name, value in settings.items() if value is not None}
     met, window = weather_of(study), window_of(study, chosen)
+    given: dict[str, Any]
     if kind_of(chosen) == "inventory":
         rows, particles = [], INVENTORY_PARTICLES
         given = {"releases": study.inventory(chosen["inventory"]), "start": f"{window.start:%Y-%m-%d %H:%M}"}
@@ -123,7 +124,7 @@ def _in_whole(every: float, hours: float) -> float:
 
 
 def _period(hours: float) -> float:
-    fitting = [one for one in PERIODS if hours % one == 0] or [hours]
+    fitting: list[float] = [one for one in PERIODS if hours % one == 0] or [hours]
     return next((one for one in fitting if hours / one <= MOST_PERIODS), fitting[-1])
 
 
@@ -197,8 +198,8 @@ def _grid(study: Study, chosen: Mapping[str, Any], rows: list[dict[str, Any]]) -
         middle = lon[0] if east - west > 350 else (west + east) / 2
         lon = (lon - middle + 180) % 360 - 180 + middle
         west, east = (-np.inf, np.inf) if east - west > 350 else (west, east)
-        near = max(west, lon.min() - REACH), min(east, lon.max() + REACH)
-        near += max(south, lat.min() - REACH), min(north, lat.max() + REACH)
+        near = [max(west, lon.min() - REACH), min(east, lon.max() + REACH)]
+        near += [max(south, lat.min() - REACH), min(north, lat.max() + REACH)]
         # Releases outside the meteorology are for disperse to refuse.
         west, east, south, north = near if near[0] < near[1] and near[2] < near[3] else weather_of(study).extent
     step = step or study.zones.get("step") or _step_for([west, east, south, north])
