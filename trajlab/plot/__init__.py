@@ -10,6 +10,7 @@ from trajlab.plot.kinds.charts import bars, boxes, lines, scatter
 from trajlab.plot.kinds.courses import deviation, profiles, series
 from trajlab.plot.kinds.maps import map
 from trajlab.plot.kinds.paths import clusters, trajectories
+from trajlab.plot.kinds.plumes import plume
 from trajlab.plot.kinds.roses import rose
 from trajlab.plot.kinds.weather import synoptic
 
@@ -20,6 +21,7 @@ __all__ = [
     "deviation",
     "lines",
     "map",
+    "plume",
     "profiles",
     "rose",
     "scatter",

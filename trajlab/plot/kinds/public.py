@@ -9,6 +9,7 @@ from typing import Any
 import xarray as xr
 
 from trajlab._util.errors import require_choice
+from trajlab.core.periods import in_periods
 from trajlab.plot.recipes import Recipe, panels_of
 
 # Parameters that mean the same on every figure. Each docstring gets those that its function takes.
@@ -55,6 +56,8 @@ def recipe_of(describe: Callable[..., Any], data: Any, *arguments: Any, **option
     describe = inspect.unwrap(describe)
     parameters = list(inspect.signature(describe).parameters)
     options = dict(zip(parameters[1:], arguments, strict=False)) | options
+    if "periods" in parameters and options.get("periods") is not None and not is_dict(data):
+        data = in_periods(data, options.pop("periods"))
     if not is_dict(data) or ("panels" in parameters and not options.get("panels")):
         return Recipe({None: partial(describe, data)}).with_options(**options)
     # An option such as ``significant`` may be a dict by the panels' titles too.

@@ -95,11 +95,11 @@ def synoptic(
         marks: list[Mark] = [_shading(field, frame), Borders(cities)]
         remarks, legend, trails = [], [], {}
         if lined:
-            lines, step = _contours(chart[lined], frame)
+            lines, step = contour_marks(chart[lined], frame)
             marks += lines
             remarks.append(f"{chart[lined].attrs['long_name']}, every {step} {chart[lined].attrs['units']}")
         if arrows and "u" in chart:
-            marks.append(_arrows(chart, frame))
+            marks.append(arrow_marks(chart, frame))
             remarks.append(f"An arrow of {ARROW_SPEED} m/s reaches the next")
         for number, (label, one) in enumerate(sets.items()):
             colour = colours.category(number + (len(sets) == 1))
@@ -163,7 +163,7 @@ def _shading(field: xr.DataArray, frame: Frame) -> Raster:
     return Raster(box, fields=[Field(str(field.name), label_of(field), values)], opacity=0.7, name="values")
 
 
-def _contours(field: xr.DataArray, frame: Frame) -> tuple[list[Mark], int]:
+def contour_marks(field: xr.DataArray, frame: Frame) -> tuple[list[Mark], int]:
     import contourpy
 
     values = np.ma.masked_invalid(field.values)
@@ -186,7 +186,7 @@ def _contours(field: xr.DataArray, frame: Frame) -> tuple[list[Mark], int]:
     ], step
 
 
-def _arrows(chart: xr.Dataset, frame: Frame) -> Lines:
+def arrow_marks(chart: xr.Dataset, frame: Frame) -> Lines:
     spacing = (frame.right - frame.left) * frame.squeeze / ARROWS_ACROSS
     x, y = np.meshgrid(
         np.arange(frame.left, frame.right, spacing / frame.squeeze)[1:], np.arange(frame.bottom, frame.top, spacing)[1:]
