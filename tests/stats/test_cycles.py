@@ -46,6 +46,8 @@ def test_hourly_covariates_are_averaged_over_each_daily_sample():
     assert tl.adjust(values, covariates=wind).std() < 0.2 * values.std()
     with pytest.raises(tl.InputError, match="covariate ws has a value for only 10 of 400"):
         tl.adjust(values, covariates=wind[:240])
+    with pytest.warns(tl.InputWarning, match="wd looks like the wind.s direction"):
+        tl.adjust(values, covariates=wind.rename("wd"))
 
 
 def test_a_month_keeps_its_episodes():

@@ -1,5 +1,6 @@
 """What moves a record whatever the air's origin: the seasons, the time of day, a trend, and the local weather."""
 
+import re
 from dataclasses import dataclass
 from typing import Any
 
@@ -18,6 +19,7 @@ FAINTEST_TERM = 0.05
 # A cycle is strong when it accounts for this share of the variance of the ranks.
 STRONG_SHARE = 0.1
 FEWEST_SAMPLES = 12
+WIND_DIRECTION = re.compile(r"(wd|wdir|wind.?dir(ection)?)(?![a-z])", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -86,7 +88,10 @@ def covariate_terms(covariates: Any, start: np.ndarray, end: np.ndarray, notes: 
             for name, terms in covariate_terms(one.rename(key), start, end, notes).items()
         }
     if not isinstance(covariates, pd.DataFrame):
-        raise InputError("covariates must be a DataFrame or Series indexed by time, such as samples[['ws', 'temp']].")
+        raise InputError(
+            "covariates must be a DataFrame or Series indexed by time: the columns themselves, not their names, "
+            "such as samples[['ws', 'temp']]."
+        )
     terms = {}
     for name, column in covariates.items():
         series = as_samples(column)
@@ -102,6 +107,11 @@ def covariate_terms(covariates: Any, start: np.ndarray, end: np.ndarray, notes: 
         if np.ptp(means[known]) == 0:
             notes.add(f"The covariate {name} is constant, and was left out")
             continue
+        if WIND_DIRECTION.match(str(name)):
+            notes.add(
+                f"The covariate {name} looks like the wind's direction. Allowing for it takes away the very link with "
+                "places that is sought, so leave it out"
+            )
         terms[str(name)] = slope_and_bend(means)
     return terms
 
