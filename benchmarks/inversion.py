@@ -2,7 +2,6 @@
 
 import subprocess
 import sys
-import tempfile
 from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
@@ -13,10 +12,8 @@ import xarray as xr
 
 import trajlab as tl
 from benchmarks import real_records
-from benchmarks.measuring import DATA, cpu_seconds, in_new_process, row
+from benchmarks.measuring import DATA, ROOT, cpu_seconds, first_release, in_new_process, row
 
-FIRST_RELEASE = "fb0ab9a"
-ROOT = Path(__file__).parents[1]
 ONE_YEAR = """
 import sys, time, warnings, trajlab as tl
 warnings.simplefilter("ignore")
@@ -28,7 +25,7 @@ print((time.process_time() - start) / 3)
 """
 
 
-def _one_year(folder: Path | str) -> float:
+def _one_year(folder: Path) -> float:
     """CPU seconds with the trajlab in this folder."""
     command = [sys.executable, "-c", ONE_YEAR, DATA / "london-2011"]
     return float(subprocess.run(command, cwd=folder, check=True, capture_output=True).stdout)
@@ -61,12 +58,10 @@ def _on_years(method: str, years: int) -> float:
 
 
 def rows() -> Iterator[str]:
-    with tempfile.TemporaryDirectory() as folder:
-        packed = subprocess.run(["git", "archive", FIRST_RELEASE, "trajlab"], cwd=ROOT, check=True, capture_output=True)
-        subprocess.run(["tar", "x"], input=packed.stdout, cwd=folder, check=True)
+    with first_release() as folder:
         before, now = _one_year(folder), _one_year(ROOT)
     yield row("`invert`, a year in London", f"{now:.1f} s; first release {before:.1f} s", now / before, at_most=1.5)
     for method in ("invert", "significance"):
         (one, small), (ten, large) = (in_new_process(_on_years, method, years) for years in (1, 10))
-        yield row(f"`{method}`, time for ten years", f"{ten:.1f} s; {one:.1f} s", ten / one, at_most=12)
+        yield row(f"`{method}`, time for ten years", f"{ten:.2f} s; {one:.2f} s", ten / one, at_most=12)
         yield row(f"`{method}`, memory for ten years", f"{large:.2f} GB; {small:.2f} GB", large / small, at_most=10)

@@ -3,13 +3,27 @@
 import multiprocessing
 import os
 import re
+import subprocess
+import tempfile
 import time
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import ProcessPoolExecutor
+from contextlib import contextmanager
 from pathlib import Path
 
-DATA = Path(os.environ.get("TRAJLAB_TEST_DATA") or Path(__file__).parents[2] / "shared" / "data")
+ROOT = Path(__file__).parents[1]
+DATA = Path(os.environ.get("TRAJLAB_TEST_DATA") or ROOT.parent / "shared" / "data")
+FIRST_RELEASE = "fb0ab9a"
+
+
+@contextmanager
+def first_release() -> Iterator[Path]:
+    """A folder in which Python imports the first release's trajlab."""
+    with tempfile.TemporaryDirectory() as folder:
+        packed = subprocess.run(["git", "archive", FIRST_RELEASE, "trajlab"], cwd=ROOT, check=True, capture_output=True)
+        subprocess.run(["tar", "x"], input=packed.stdout, cwd=folder, check=True)
+        yield Path(folder)
 
 
 def cpu_seconds(work: Callable[[], object]) -> float:

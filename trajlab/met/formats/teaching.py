@@ -5,7 +5,7 @@ warm, which makes the systems lean west with height, and the westerlies grow upw
 """
 
 from collections.abc import Collection
-from functools import cache
+from functools import cache, lru_cache
 
 import numpy as np
 import pandas as pd
@@ -28,6 +28,7 @@ KM_PER_DEGREE_EAST = KM_PER_DEGREE * np.cos(np.radians(45))
 SUMMER_SYSTEMS = np.array([(47.0, 32.0, 1150.0, -6.5), (8.0, 39.0, 1250.0, 3.5)])
 
 STEP = 2.0
+TIMES_AT_ONCE = 16
 LON, LAT = np.arange(-96, 76.1, STEP), np.arange(6, 82.1, STEP)
 LEVELS = np.array([1000.0, 925.0, 850.0, 700.0, 500.0, 300.0])
 TEMPERATURES = atmosphere.standard_temperature(LEVELS)
@@ -44,7 +45,7 @@ FRICTION = 1 - (1 - GROUND_WIND) * np.exp(-HEIGHTS / 500)
 THICKENING = HEIGHTS / MEAN_TEMPERATURE
 ONES = np.ones(len(LEVELS))
 
-# By level, the weight of each map that ``TeachingFlow._maps`` gives for a variable.
+# By level, the weight of each map that ``_maps`` gives for a variable.
 PROFILES = {
     "u": FRICTION * [ONES, THICKENING, 0.75 + HEIGHTS / SHEAR_HEIGHT],
     "v": FRICTION * [ONES, THICKENING],
@@ -63,16 +64,16 @@ def _draws() -> tuple[np.ndarray, np.ndarray]:
     return np.random.default_rng(SEED).random((*shape, 5)), np.random.default_rng(SEED + 1).normal(size=(*shape, 3))
 
 
-def _summer(days: float) -> float:
+def _summer(days: np.ndarray) -> np.ndarray:
     """1 in late July and 0 in late January."""
-    return float(0.5 - 0.5 * np.cos(2 * np.pi * (days - 55) / 365.25))
+    return 0.5 - 0.5 * np.cos(2 * np.pi * (days - 55) / 365.25)
 
 
-def _systems(days: float, model: int) -> np.ndarray:
-    """Longitude, latitude, radius and peak wind of the system now on each track, and then of the fixed ones."""
-    tracks, summer = np.arange(TRACKS), _summer(days)
-    number, phase = np.divmod(days / LIFE_DAYS + tracks / TRACKS, 1)
-    draws, errors = (table[tracks, number.astype(int) % SYSTEMS].T for table in _draws())
+def _systems(days: np.ndarray, model: int) -> np.ndarray:
+    """Longitude, latitude, radius and peak wind, by time, of the system on each track and then of the fixed ones."""
+    tracks, summer = np.arange(TRACKS), _summer(days)[:, None]
+    number, phase = np.divmod(days[:, None] / LIFE_DAYS + tracks / TRACKS, 1)
+    draws, errors = (np.moveaxis(table[tracks, number.astype(int) % SYSTEMS], 2, 0) for table in _draws())
     where, drift, size, strength, lead = draws
     # The second model analyses each system a little wrongly, which is what makes its paths drift away.
     east, north, excess = model * errors
@@ -82,7 +83,9 @@ def _systems(days: float, model: int) -> np.ndarray:
     wind = np.where(is_low, -9 - 7 * strength, 6 + 5 * strength) * (1 - 0.3 * summer) * (1 + 0.12 * excess)
     radius = np.where(is_low, 620 + 330 * size, 850 + 400 * size)
     travelling = [lon, lat + 1.1 * north, radius, wind * np.sin(np.pi * phase) ** 0.6]
-    return np.concatenate([travelling, (SUMMER_SYSTEMS * (1, 1, 1, summer**2)).T], axis=1)
+    fixed = np.repeat(SUMMER_SYSTEMS.T[:, None], len(days), axis=1)
+    fixed[3] *= summer**2
+    return np.concatenate([travelling, fixed], axis=2)
 
 
 class TeachingFlow(Meteorology):
@@ -94,55 +97,65 @@ class TeachingFlow(Meteorology):
     like_hysplit = ("kinematic",)
 
     def __init__(self, model: int = 0, every: str = "6h") -> None:
-        self.model, self.notes = model, []
+        self.model, self._every, self.notes = model, every, []
         self.times = pd.date_range(EPOCH, END, freq=every, unit="ns")
         self.levels, self.level_count = LEVELS, len(LEVELS)
         self._mesh = geographic(len(LON), len(LAT), LON[0], LAT[0], STEP, STEP)
-        self.variables = in_order(self._maps(0))
+        self.variables = in_order(_maps(model, every, 0))
 
     def read(self, index: int, names: Collection[str], levels: np.ndarray) -> Fields:
-        maps = self._maps(index)
-        return {name: _on_levels(name, maps[name], levels) if name in UPPER_AIR else maps[name][0] for name in names}
-
-    def _maps(self, index: int) -> dict[str, list[np.ndarray]]:
-        days = float((self.times.values[index] - EPOCH) / np.timedelta64(1, "D"))
-        summer = _summer(days)
-        lon, lat, radius, wind = _systems(days, self.model).astype(np.float32)[:, :, None]
-        lons, lats = LON.astype(np.float32), LAT.astype(np.float32)[:, None]
-        x = (lons - lon) * (float(KM_PER_DEGREE_EAST) / radius)
-        y = (lats.T - lat) * (float(KM_PER_DEGREE) / radius)
-        # The wind peaks one radius from the centre. A bell is a product, so a sum of bells is a matrix product.
-        along, across = np.exp(-np.minimum(x * x / 2, 18)), 1.65 * wind * np.exp(-np.minimum(y * y / 2, 18))
-        u, v = (y * across).T @ along, across.T @ (-x * along)
-        warm = WARMTH_OF_SOUTHERLIES / SLOPE / radius * across
-        warm_u, warm_v = (y * warm).T @ (-x * along), warm.T @ ((x * x - 1) * along)
-        lows = -across[:TRACKS].T @ along[:TRACKS]
-        storms = np.sqrt(across[:TRACKS:2].T ** 2 @ along[:TRACKS:2] ** 2)
-
-        westerly = (1.2 + 4.6 * np.exp(-(((lats - 49 - 6 * summer) / 13) ** 2))) * (1 - 0.4 * summer)
-        westerly = (westerly - 4 * np.exp(-(((lats - 18 - 4 * summer) / 8) ** 2))) * (1 + 0.08 * self.model)
-        fall = (np.cumsum(westerly, axis=0) - westerly / 2) * float(SLOPE * STEP * KM_PER_DEGREE)
-        zonal = fall[len(LAT) // 2] - fall
-        height = (SLOPE * radius * across).T @ along + 0.75 * zonal
-        warmth = WARMTH_OF_SOUTHERLIES * v + (zonal * (MEAN_TEMPERATURE / SHEAR_HEIGHT) + 17 * summer - 9)
-        pressure = atmosphere.SEA_LEVEL_PRESSURE + height / 8.3
-        daylight = np.maximum(0, np.cos(2 * np.pi * (days % 1 + lons / 360 - 0.58)))
-        flat = np.zeros_like(u)
+        block, at = divmod(index, TIMES_AT_ONCE)
+        maps = _maps(self.model, self._every, block)
         return {
-            "u": [u, warm_u, westerly],
-            "v": [v, warm_v],
-            "omega": [0.0011 * lows - 0.002 * (1 + 0.6 * self.model)],
-            "temperature": [np.ones(1), warmth],
-            "geopotential_height": [np.ones(1), warmth, height],
-            "surface_pressure": [pressure],
-            "sea_level_pressure": [pressure],
-            "terrain": [flat],
-            "u_10m": [GROUND_WIND * (u + 0.75 * westerly)],
-            "v_10m": [GROUND_WIND * v],
-            "temperature_2m": [atmosphere.SEA_LEVEL_TEMPERATURE + warmth],
-            "rain": [np.maximum(0, storms - 8.5) * (0.13 * ((lats - 28 - 9 * summer) / 8).clip(0, 1))],
-            "mixing_depth": [flat + (600 + 300 * summer + (400 + 900 * summer) * daylight)],
+            name: _on_levels(name, [one[at] for one in maps[name]], levels)
+            if name in UPPER_AIR
+            else maps[name][0][at].copy()
+            for name in names
         }
+
+
+@lru_cache(maxsize=8)
+def _maps(model: int, every: str, block: int) -> dict[str, list[np.ndarray]]:
+    """By time, for a block of them: one at a time, the calls would cost more than the arithmetic."""
+    steps = block * TIMES_AT_ONCE + np.arange(TIMES_AT_ONCE)
+    days = steps * pd.Timedelta(every).to_timedelta64() / np.timedelta64(1, "D")
+    lon, lat, radius, wind = _systems(days, model).astype(np.float32)[..., None]
+    days, summer = days[:, None, None], _summer(days)[:, None, None]
+    lons, lats, single = LON.astype(np.float32), LAT.astype(np.float32)[:, None], np.float32
+    x = (lons - lon) * (float(KM_PER_DEGREE_EAST) / radius)
+    y = (lats.T - lat) * (float(KM_PER_DEGREE) / radius)
+    # The wind peaks one radius from the centre. A bell is a product, so a sum of bells is a matrix product.
+    along, across = np.exp(-np.minimum(x * x / 2, 18)), 1.65 * wind * np.exp(-np.minimum(y * y / 2, 18))
+    u, v = (y * across).mT @ along, across.mT @ (-x * along)
+    warm = WARMTH_OF_SOUTHERLIES / SLOPE / radius * across
+    warm_u, warm_v = (y * warm).mT @ (-x * along), warm.mT @ ((x * x - 1) * along)
+    lows = -across[:, :TRACKS].mT @ along[:, :TRACKS]
+    storms = np.sqrt(across[:, :TRACKS:2].mT ** 2 @ along[:, :TRACKS:2] ** 2)
+
+    westerly = (1.2 + 4.6 * np.exp(-(((lats - 49 - single(6 * summer)) / 13) ** 2))) * single(1 - 0.4 * summer)
+    westerly = (westerly - 4 * np.exp(-(((lats - 18 - single(4 * summer)) / 8) ** 2))) * (1 + 0.08 * model)
+    fall = (np.cumsum(westerly, axis=1) - westerly / 2) * float(SLOPE * STEP * KM_PER_DEGREE)
+    zonal = fall[:, [len(LAT) // 2]] - fall
+    height = (SLOPE * radius * across).mT @ along + 0.75 * zonal
+    warmth = WARMTH_OF_SOUTHERLIES * v + (zonal * (MEAN_TEMPERATURE / SHEAR_HEIGHT) + single(17 * summer) - 9)
+    pressure = atmosphere.SEA_LEVEL_PRESSURE + height / 8.3
+    daylight = np.maximum(0, np.cos(2 * np.pi * (single(days % 1) + lons / 360 - 0.58)))
+    flat, ones = np.zeros_like(u), np.ones(TIMES_AT_ONCE)
+    return {
+        "u": [u, warm_u, westerly],
+        "v": [v, warm_v],
+        "omega": [0.0011 * lows - 0.002 * (1 + 0.6 * model)],
+        "temperature": [ones, warmth],
+        "geopotential_height": [ones, warmth, height],
+        "surface_pressure": [pressure],
+        "sea_level_pressure": [pressure],
+        "terrain": [flat],
+        "u_10m": [GROUND_WIND * (u + 0.75 * westerly)],
+        "v_10m": [GROUND_WIND * v],
+        "temperature_2m": [atmosphere.SEA_LEVEL_TEMPERATURE + warmth],
+        "rain": [np.maximum(0, storms - 8.5) * (0.13 * ((lats - 28 - single(9 * summer)) / 8).clip(0, 1))],
+        "mixing_depth": [flat + (single(600 + 300 * summer) + single(400 + 900 * summer) * daylight)],
+    }
 
 
 def _on_levels(name: str, maps: list[np.ndarray], levels: np.ndarray) -> np.ndarray:

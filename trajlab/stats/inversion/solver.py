@@ -127,7 +127,7 @@ class Curvature:
 def bounded_step(curvature: np.ndarray, downhill: np.ndarray, now: np.ndarray, signed: np.ndarray) -> np.ndarray:
     """The minimum of the quadratic, where only the ``signed`` unknowns may go below 0.
 
-    Block principal pivoting (Júdice and Pires 1994), from the unknowns that are in use now.
+    Block principal pivoting, from the unknowns that are in use now.
     """
     from scipy.linalg import cho_factor, cho_solve
 

@@ -3,6 +3,8 @@
 import contextlib
 import warnings
 import zipfile
+from concurrent.futures import ThreadPoolExecutor
+from itertools import product
 
 import numpy as np
 import pandas as pd
@@ -16,6 +18,7 @@ from trajlab.study.examples import TITLES, sources
 from trajlab.study.study import Measurements, Study
 from trajlab.transport.compute import compute_trajectories
 from trajlab.transport.starts import start_schedule
+from trajlab.transport.time_loop import core_count
 
 # Raise this when the flow, the integrator or the measurements change, so that old caches are not used.
 EDITION = 4
@@ -78,15 +81,18 @@ def _computed(starts: pd.DataFrame) -> dict[str, np.ndarray]:
     count = len(MODELS) * len(starts)
     stored: dict[str, np.ndarray] = {name: np.empty((count, HOURS + 1), np.float32) for name in VARIABLES}
     stored["end_reason"] = np.empty(count, "S32")
-    for model, every in enumerate(MODEL_STEPS):
-        met = flow.TeachingFlow(model, every)
-        for _, part in starts.groupby(starts["time"].dt.year):
-            with warnings.catch_warnings(action="ignore", category=InputWarning):
-                paths = compute_trajectories(met, part, hours=-HOURS, progress=False)
-            # HYSPLIT prints rain to a tenth, and the thresholds of the theses are tenths.
-            paths["rain"] = paths["rain"].round(1)
-            for name, values in stored.items():
-                values[model * len(starts) + part.index] = paths[name].values
+
+    def fill(model: int, year: int) -> None:
+        part, met = starts[starts["time"].dt.year == year], flow.TeachingFlow(model, MODEL_STEPS[model])
+        paths = compute_trajectories(met, part, hours=-HOURS, progress=False, workers=1)
+        # HYSPLIT prints rain to a tenth, and the thresholds of the theses are tenths.
+        paths["rain"] = paths["rain"].round(1)
+        for name, values in stored.items():
+            values[model * len(starts) + part.index] = paths[name].values
+
+    # Too few parcels are under way at a time to share them among the cores, so the years are shared.
+    with warnings.catch_warnings(action="ignore", category=InputWarning), ThreadPoolExecutor(core_count()) as pool:
+        list(pool.map(lambda job: fill(*job), product(range(len(MODELS)), YEARS)))
     return stored
 
 
