@@ -3,9 +3,24 @@
 import datetime as dt
 from urllib.parse import parse_qsl, urlencode
 
+import ipywidgets
 import pytest
 
+import trajlab as tl
 from trajlab import ui
+from trajlab.study.settings import SETTINGS, ZONE_SETTINGS
+from trajlab.ui import pages
+
+# Where a study file holds several controls as one setting.
+COMPOSED = {
+    "threshold_from": "threshold",
+    "concentration": "threshold",
+    "zones": "kind",
+    "scaled": "scale",
+    "factor": "scale",
+}
+# Files, what belongs to them, and the name to save under, are not settings.
+UPLOADS = {"uploaded", "other_files", "other_variable", "measurements", "study_name"}
 
 
 @pytest.fixture
@@ -47,6 +62,61 @@ def test_a_setting_stands_under_its_study_file_name_and_survives_a_reload(at, na
     assert {control: again[control] for control in moves} == moves and again._alert.value == ""
 
 
+def move(control):
+    """As a user would, to any other value. Gives whether there is one."""
+    widget = control.widget
+    if isinstance(widget, ipywidgets.Button):
+        widget.click()
+    elif isinstance(widget, ipywidgets.SelectMultiple):
+        widget.index = (0,)
+    elif hasattr(widget, "options"):
+        if len(widget.options) < 2:
+            return False
+        widget.index = (widget.index + 1) % len(widget.options)
+    elif isinstance(widget, ipywidgets.Checkbox):
+        widget.value = not widget.value
+    elif isinstance(widget, ipywidgets.DatePicker):
+        widget.value += dt.timedelta(days=-1 if control.name == "end" else 1)
+    elif isinstance(widget, ipywidgets.Text):
+        widget.value = "27, 45"
+    else:
+        widget.value += widget.step * (-1 if widget.value == getattr(widget, "max", None) else 1)
+    return True
+
+
+@pytest.mark.parametrize("name", pages.NAMES)
+def test_every_control_has_help_stands_in_the_address_survives_a_reload_and_goes_along(at, name):
+    page = at(name, "")
+    controls, moved = page._controls, []
+    assert [key for key, one in controls.items() if '"tl-help">' not in one._help or not one.widget.tooltip] == []
+    assert {key for key, one in controls.items() if not one.key} <= UPLOADS
+    for key, control in controls.items():
+        if control.key and key != "picked":
+            page._prepare([key])
+            if not control.widget.disabled and control.box.layout.display != "none" and move(control):
+                moved.append(key)
+                assert COMPOSED.get(control.key, control.key) in address(page), key
+    assert len(moved) > 5
+
+    again = at(name, page._address.query)
+    assert {key: again[key] for key in moved} == {key: page[key] for key in moved} and again._alert.value == ""
+
+    of_a_study = {key: text for key, text in address(page).items() if key in {"study", *SETTINGS, *ZONE_SETTINGS}}
+    assert address(page, "shared").items() >= of_a_study.items()
+    elsewhere = at("residence_time" if name == "pscf" else "pscf", page._address.shared)
+    assert address(elsewhere, "shared").items() >= of_a_study.items() and elsewhere._alert.value == ""
+
+
+def test_the_edges_of_the_grid(at):
+    page = at("residence_time", "west=20&step=5")
+    assert page["residence"].lon.values[[0, -1]].tolist() == [22.5, 47.5]
+    assert page.settings()[0] == {"kind": "grid", "west": 20, "east": 50, "south": 25, "north": 60, "step": 5}
+    assert address(page, "shared").items() >= {"west": "20", "east": "50", "south": "25", "north": "60"}.items()
+    page.set(north=20)
+    with pytest.raises(tl.InputError, match="North must lie above South"):
+        page["residence"]
+
+
 def test_settings_pass_through_a_page_that_lacks_them(at):
     asked = {"study": "teaching", "receptor": "Antalya", "species": "SO2", "threshold": "3", "rain_threshold": "0.5"}
     for name in ("residence_time", "compute"):
@@ -70,7 +140,7 @@ def test_each_bad_value_gets_a_sentence_and_stays_text(at):
     markup = "<b>x</b>"
     names = ["study", "receptor", "species", "percentile", "start", "season", "levels", "threshold", "count_weights"]
     bad = dict.fromkeys([*names, "height_weights", "projection", "cmap", "kind", "land_only", "test"], markup)
-    bad |= {"step": "nan", "lifetime": "-1", "min_samples": "1.5", "specie": "SO2"}
+    bad |= {"step": "nan", "west": "inf", "lifetime": "-1", "min_samples": "1.5", "specie": "SO2"}
     page, plain = at("pscf", bad), at("pscf", "")
     assert page._alert.value.count("Ignored in the address") == len(bad)
     assert markup not in page._alert.value and "&lt;b&gt;x" in page._alert.value

@@ -7,6 +7,7 @@ from typing import Any
 from trajlab._util.errors import InputError
 from trajlab.study.setting import NUMBER, is_of_type
 from trajlab.study.settings import SETTINGS, ZONE_SETTINGS
+from trajlab.study.study import GRID_EDGES
 
 PARTS = ("threshold_from", "concentration", "scaled", "factor", "zones")
 NAMED_THRESHOLDS = ("mean", "monthly")
@@ -59,6 +60,8 @@ def to_address(stated: Mapping[str, str], shown: Callable[[str], str | None]) ->
             texts["percentile"] = percentile
     if (scale := parts("scaled", "factor")) and scale[1]:
         texts["scale"] = SETTINGS["scale"].to_text({scale[0]: float(scale[1])} if scale[0] else float(scale[1]))
+    # A study file takes all four edges or none.
+    texts |= {name: text for name, text in zip(GRID_EDGES, parts(*GRID_EDGES) or (), strict=False) if text}
     zones = json.loads(texts.pop("zones", "{}"))
     return texts | {name: ZONE_SETTINGS[name].to_text(zones[name]) for name in ZONE_SHAPE if name in zones}
 

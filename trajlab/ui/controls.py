@@ -193,6 +193,8 @@ class Control:
                 self.widget.value = self.spec.setting.to_text(value)
             elif hasattr(self.widget, "value"):
                 self.widget.value = value
+            else:
+                self._clicks = value
         finally:
             self._syncing = False
 

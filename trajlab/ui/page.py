@@ -42,6 +42,8 @@ class Page(Dashboard):
     title : str
         With a title the page is one widget, with its sections beside its controls, and works out only what is on
         screen. Without, each section shows under the cell that defines it.
+    filters : sequence of str
+        The settings that select the trajectories. By default receptor, model, levels, start, end and season.
 
     Examples
     --------
@@ -65,6 +67,7 @@ class Page(Dashboard):
         defaults: Mapping[str, Any] | None = None,
         examples: tuple[str, ...] = ("teaching", "london"),
         title: str = "",
+        filters: Sequence[str] = shared_controls.FILTER_CONTROLS,
     ) -> None:
         super().__init__(title)
         self._standard = shared_controls.standard_controls()
@@ -74,15 +77,16 @@ class Page(Dashboard):
         self._studies = saved_studies.studies(tuple(dict.fromkeys((*examples, *came_with))))
         for name, function in {**steps.STEPS, "study": self._open}.items():
             self._graph.define(name, function)
-        for name in ("compare", "clusters", "cluster_method", "cluster", "adjust"):
+        for name in ("compare", "clusters", "cluster_method", "cluster", "adjust", *GRID_EDGES):
             self._graph.set(name, None)
         self._graph.set("zone_settings", {"kind": "grid"})
         titles = {title: key for key, (title, _) in self._studies.items()}
         about = "An example, or one that you saved under Your data."
         self._pick_with(picked=choice("study", "Study", about, lambda: titles))
 
-        wanted = {*shared_controls.FILTER_CONTROLS, "true_sources", *(["projection", "cmap"] if title else [])}
+        wanted = {*filters, "true_sources", *(["projection", "cmap"] if title else [])}
         wanted |= {name for control in controls for name in shared_controls.BUNDLES.get(control, (control,))}
+        wanted |= set(GRID_EDGES if title and "step" in wanted else ())
         if unknown := wanted - set(self._standard):
             raise ValueError(f"There is no standard control {unknown}. There are: {', '.join(self._standard)}.")
         for name, spec in self._standard.items():

@@ -18,7 +18,7 @@ from trajlab.core.zones.sectors import COMPASS
 from trajlab.plot.projections import projection_for
 from trajlab.study.setting import NUMBER, Setting
 from trajlab.study.settings import SETTINGS, SULPHUR_RATES, ZONE_SETTINGS
-from trajlab.study.study import Study
+from trajlab.study.study import GRID_EDGES, Study
 from trajlab.ui.composed_settings import as_controls
 from trajlab.ui.controls import Spec, choice, slider, spec_of
 from trajlab.ui.steps import comparable, measuring, seasons_of, times_of
@@ -138,6 +138,21 @@ def _check_zones(zones: dict[str, Any]) -> None:
         if name not in ZONE_SETTINGS:
             raise InputError(f"Zones have no setting {name!r}.")
         ZONE_SETTINGS[name].checked(value)
+
+
+def _has_cells(zone_settings: dict[str, Any]) -> bool:
+    return zone_settings["kind"] in ("grid", "growing")
+
+
+def _edge(name: str) -> Spec:
+    """It starts at the edge of the study's own grid."""
+    setting = ZONE_SETTINGS[name]
+    return spec_of(
+        setting,
+        lambda: ipywidgets.FloatText(description=f"{setting.label} (°)", step=1).add_class("tl-half"),
+        default=lambda study: getattr(study.grid(), name),
+        visible=_has_cells,
+    )
 
 
 def _has_species(species: str | None) -> bool:
@@ -275,10 +290,9 @@ _WITH_RULES = {
         why_not=lambda study: "The trajectories have their own." if has_variable(study.paths, "mixing_depth") else None,
     ),
     "redraw": spec_of(
-        Setting("seed", int, "Draw other days", "Makes a new random draw."),
+        Setting("seed", int, "Draw other days", "Makes a new random draw.", limits=(0, None)),
         partial(ipywidgets.Button, description="Draw other days"),
         visible=lambda draw: draw > 0,
-        in_address=False,
     ),
     "zone_settings": spec_of(
         replace(ZONE_SETTINGS["kind"], name="zones", types=dict, default=None, choices={}, closed=False),
@@ -286,7 +300,8 @@ _WITH_RULES = {
         default=lambda study: next(iter(_zone_choices(study).values())),
         check=_check_zones,
     ),
-    "step": spec_of(ZONE_SETTINGS["step"]),
+    "step": spec_of(ZONE_SETTINGS["step"], visible=_has_cells),
+    **{name: _edge(name) for name in GRID_EDGES},
     "smoothing": _standard(
         "smoothing", why_not=lambda zone_settings: None if zone_settings["kind"] == "grid" else "Only on a grid."
     ),

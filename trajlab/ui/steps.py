@@ -14,7 +14,7 @@ from trajlab.core.trajectories import SEASONS, level_labels, levels_upward
 from trajlab.core.zones import Grid, Zones
 from trajlab.stats import cycles
 from trajlab.stats.clustering import cluster
-from trajlab.study.study import Study
+from trajlab.study.study import GRID_EDGES, Study
 
 
 def step_needing(names: Iterable[str], function: Callable[..., Any], name: str) -> Callable[..., Any]:
@@ -124,8 +124,18 @@ def _threshold(threshold_from: str, concentration: float) -> float | str | None:
     }.get(threshold_from, threshold_from)
 
 
+def _grid(study: Study, step: float, west: float | None, east: float, south: float, north: float) -> Grid:
+    """Edges that nobody has moved stay on multiples of the cell size."""
+    edges = west, east, south, north
+    if west is None or edges == tuple(getattr(study.grid(), name) for name in GRID_EDGES):
+        return study.grid(step)
+    if west == east or south >= north:
+        raise InputError("The grid's edges enclose nothing. North must lie above South, and East differ from West.")
+    return study.grid(step, (west, east, south, north))
+
+
 def _zones(study: Study, zone_settings: dict[str, Any], grid: Grid, receptor: str) -> Zones:
-    return study.zones_of({**zone_settings, "step": grid.step}, receptor)
+    return study.zones_of({**zone_settings, **{name: getattr(grid, name) for name in (*GRID_EDGES, "step")}}, receptor)
 
 
 def _rates(
@@ -155,7 +165,7 @@ STEPS: dict[str, Callable[..., Any]] = {
     "values": lambda samples_at, receptor: samples_at(receptor),
     "threshold": _threshold,
     "polluted": lambda percentile, threshold: {"percentile": percentile, "threshold": threshold},
-    "grid": lambda study, step: study.grid(step),
+    "grid": _grid,
     "zones": _zones,
     "emissions": lambda study, inventory: study.inventory(inventory),
     "rates": _rates,

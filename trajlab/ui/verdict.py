@@ -12,22 +12,10 @@ from trajlab.stats.findings import Assessment
 HEADLINE_CHARACTERS = 360
 POSITION = ["lon", "lat"]
 MOST_MARKED = 5
-# The findings advise in the words of Python. A page has controls for the same.
-REWORDED = {
-    "adjust(values)": "“Remove cycles”",
-    'threshold="monthly"': "a percentile by month",
-    'significance(method="adjusted")': "the page on PSCF",
-    'method="adjusted"': "the adjusted test",
-    "give the footprint a lifetime": "choose a lifetime",
-    "with verify": "further down",
-    "sectors=4": "4 sectors",
-}
 
 
 def worded(text: str) -> str:
     """A sentence as a page shows it."""
-    for call, control in REWORDED.items():
-        text = text.replace(call, control)
     return typeset(text).replace(" %", "\N{NO-BREAK SPACE}%")
 
 

@@ -99,7 +99,7 @@ def influence(result: xr.Dataset) -> Assessment:
     answer = [f"The {emitted} that bear most on {view.receptor.name}{say.period_of(attrs)} are those of {words}."]
     cautions = [INVENTORY_ONLY]
     if attrs.get("lifetime", "none") == attrs.get("rain_threshold", "none") == "none":
-        cautions.append("Nothing is lost on the way, so far places count too much; give the footprint a lifetime.")
+        cautions.append("Nothing is lost on the way, so far places count too much; set a lifetime to allow for that.")
     if "summed_share" in result and view.kind == "regions":
         excess = share - view.flat("summed_share")
         if np.nanmax(excess) >= 3:
@@ -129,7 +129,7 @@ def sulphur(result: xr.Dataset) -> Assessment:
         *_best_cell(view, share),
     ]
     cautions = [
-        "These are modelled, with air that starts clean; check them against measurements with verify.",
+        "These are modelled, with air that starts clean; verify them against measurements.",
         "The shares are surer than the amounts, which rest on assumed rates of loss and on the inventory.",
     ]
     return Assessment(answer, cautions + assumed + say.remarks(attrs), table)

@@ -177,7 +177,7 @@ def flow_classes(table: pd.DataFrame) -> Assessment:
         shown[say.heading("Mean", units)], backed = mean.to_numpy(), mean[samples >= FEW_SAMPLES]
         if len(backed) < 2:
             answer.insert(
-                0, f"Too few samples to tell which direction brings most {say.species_of(attrs)}. Try sectors=4."
+                0, f"Too few samples to tell which direction brings most {say.species_of(attrs)}. Try 4 sectors."
             )
         else:
             high, low = backed.idxmax(), backed.idxmin()

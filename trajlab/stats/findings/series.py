@@ -51,7 +51,7 @@ def episodes(table: pd.DataFrame) -> Assessment:
     if table.empty:
         highest = f" (the highest sample is {say.amount(attrs['highest'], units)})" if "highest" in attrs else ""
         return Assessment(
-            [f"There is no episode of {species}{above}{at}{highest}. Try a lower threshold or min_samples."]
+            [f"There is no episode of {species}{above}{at}{highest}. Try a lower threshold or shorter episodes."]
         )
 
     def dates(row: pd.Series) -> str:

@@ -20,7 +20,7 @@ MEMORY_HOURS, SAMPLES_PER_SPELL = 18, 3
 LOCAL_KM = 150
 TITLES = {"pscf": "PSCF", "cwt": "CWT", "rtwc": "RTWC", "qtba": "QTBA", "incremental_probability": "Excess"}
 LINK = "A link is not a source: places upwind and downwind of an emitter share its air, and score high too."
-UNTESTED = 'The map has not been tested against chance; significance(method="adjusted") does that.'
+UNTESTED = "The map has not been tested against chance; the adjusted test of significance does that."
 MORE_DATA = "Try larger cells or a longer record."
 
 
@@ -209,11 +209,15 @@ def _passing(view: Map, test: xr.Dataset) -> str:
 
 def _nothing_passes(view: Map) -> str:
     attrs = view.result.attrs
-    tries = ['method="adjusted"'] if attrs.get("test") == "shift" else []
+    tries = ["the adjusted test"] if attrs.get("test") == "shift" else []
     tries += (
         ["a lower percentile"] if attrs.get("test") != "adjusted" and attrs.get("percentile") in range(70, 101) else []
     )
-    tries += ["min_samples=20"] if attrs.get("test") == "shift" and attrs.get("min_samples", 1) < 20 else []
+    tries += (
+        ["testing only what 20 samples cross"]
+        if attrs.get("test") == "shift" and attrs.get("min_samples", 1) < 20
+        else []
+    )
     tries += ["larger cells" if view.noun == "cell" else "fewer zones", "a longer record"]
     tested = say.counted(np.isfinite(view.flat("q_value")).sum(), view.noun)
     return (
@@ -224,10 +228,8 @@ def _nothing_passes(view: Map) -> str:
 
 def _test_cautions(test: xr.Dataset, any_pass: bool) -> list[str]:
     if test.attrs.get("test") in ("bootstrap", "binomial"):
-        return [
-            f"The {test.attrs['test']} test takes the samples as independent, so it marks far too much; use "
-            'method="adjusted".'
-        ]
+        marks = "takes the samples as independent, so it marks far too much"
+        return [f"The {test.attrs['test']} test {marks}; use the adjusted test."]
     return (
         [] if any_pass else ["That does not show that there is no link: a weak one, or a short record, looks the same."]
     )
@@ -256,7 +258,7 @@ def significant_places(result: xr.Dataset) -> Assessment:
     ]
     cautions += [LINK, *_place_caution(view, zones[0]), *remarks]
     if (thin := int((passed & np.isnan(view.without_thin(p_value))).sum())) > passed.sum() / 3:
-        cautions.append(f"Few samples cross {thin:,} of the {view.noun}s that pass; min_samples leaves them out.")
+        cautions.append(f"Few samples cross {thin:,} of the {view.noun}s that pass; test only the better sampled.")
     return Assessment(answer, cautions, view.table(zones, {"q-value": q_value, "Samples": view.flat("samples")}))
 
 

@@ -11,7 +11,7 @@ import pandas as pd
 from trajlab._util.errors import notes_in
 from trajlab.core import places
 from trajlab.core.sphere import distance, position_label
-from trajlab.core.trajectories import RECEPTOR_RADIUS_KM
+from trajlab.core.trajectories import MOVING, RECEPTOR_RADIUS_KM
 
 Attrs = Mapping[Any, Any]
 
@@ -100,6 +100,11 @@ def species_of(attrs: Attrs) -> str:
     return ("adjusted " if attrs.get("adjusted") else "") + FORMULAS.get(name, name)
 
 
+def is_a_name(receptor: str) -> bool:
+    """A receptor that was given no name is labelled by its position, or as moving."""
+    return "°" not in receptor and receptor != MOVING
+
+
 @dataclass(frozen=True)
 class Receptor:
     """``name`` introduces it, and ``short`` refers back. ``position`` is None for several, or one that moves."""
@@ -112,7 +117,7 @@ class Receptor:
     def of(cls, attrs: Attrs) -> "Receptor":
         lon, lat = (np.atleast_1d(attrs.get(f"receptor_{axis}", [])) for axis in ("lon", "lat"))
         name = str(attrs.get("receptor", ""))
-        name = "" if "°" in name or name == "moving" else name
+        name = name if is_a_name(name) else ""
         if "receptor_moves" in attrs:
             return cls(name or "the moving receptor", name or "the receptor", None)
         if lon.size == 0:
@@ -123,9 +128,12 @@ class Receptor:
         if name:
             return cls(name, name, position)
         if (city := places.nearest_city(*position)) is None:
-            return cls(f"the receptor at {position_label(*position)}", "the receptor", position)
-        within = distance(*position, city["lon"], city["lat"]) < places.CITY_KM
-        return cls(f"the receptor {'in' if within else 'near'} {city['name']}", "the receptor", position)
+            area = places.with_article(str(places.place_names(*position)).split(", ")[0])
+            where = f"{'on' if places.is_at_sea(*position) else 'in'} {area}"
+        else:
+            within = distance(*position, city["lon"], city["lat"]) < places.CITY_KM
+            where = f"{'in' if within else 'near'} {city['name']}"
+        return cls(f"the receptor {where} ({position_label(*position)})", "the receptor", position)
 
     def spot(self, lon: float, lat: float, cell: float = 0) -> str:
         return places.describe_spot(lon, lat, self.position, self.short, cell)
@@ -136,10 +144,10 @@ def cycle_caution(attrs: Attrs) -> list[str]:
     by_month = cycle == "seasonal cycle" and attrs.get("threshold_from") == "monthly"
     if cycle not in CYCLE_REMEDY or by_month or attrs.get("test") == "adjusted":
         return []
-    monthly = ' or threshold="monthly"' if cycle == "seasonal cycle" and "threshold_from" in attrs else ""
+    monthly = ", or take a monthly threshold" if cycle == "seasonal cycle" and "threshold_from" in attrs else ""
     return [
         f"{capital(species_of(attrs))} has a strong {cycle}, so a place can score high merely for "
-        f"{CYCLE_REMEDY[cycle]}; compare with adjust(values){monthly}."
+        f"{CYCLE_REMEDY[cycle]}; to check, remove the cycles (adjust){monthly}."
     ]
 
 

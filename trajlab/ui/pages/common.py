@@ -14,6 +14,7 @@ from trajlab.core.results import grid_of, main_variable, receptors_of, zone_kind
 from trajlab.core.sphere import wrap_longitude
 from trajlab.core.zones import Zones
 from trajlab.stats.findings import Assessment
+from trajlab.stats.findings.wording import is_a_name
 from trajlab.study.methods import Method
 from trajlab.study.setting import Setting
 from trajlab.study.settings import SETTINGS
@@ -52,7 +53,9 @@ def plain_fp(paths: xr.Dataset, zones: Zones) -> tl.Footprint:
 def about(receptor: str, found: Assessment, *cautions: str) -> Assessment:
     """An assessment that names the receptor at its start, with the page's own cautions before its own."""
     first, *rest = found.answer
-    answer = [first if receptor in first else f"{receptor}: {first}", *rest]
+    # The findings describe a receptor that has only a position, as "the receptor in Beijing (39.98°N 116.40°E)".
+    is_named = receptor in first or not is_a_name(receptor)
+    answer = [first if is_named else f"{receptor}: {first}", *rest]
     return replace(found, answer=answer, cautions=list(dict.fromkeys([*filter(None, cautions), *found.cautions])))
 
 

@@ -12,6 +12,7 @@ from trajlab.core.places import describe_spot
 from trajlab.core.results import main_variable, thin_zones
 from trajlab.core.sphere import distance
 from trajlab.stats.findings import Assessment
+from trajlab.stats.findings.wording import Receptor
 from trajlab.study.settings import SETTINGS
 from trajlab.study.study import Study
 from trajlab.ui.controls import choice
@@ -83,12 +84,12 @@ def _scores(results: Results, truth: xr.Dataset, planted: list[Options]) -> pd.D
     return table.sort_values("r with the truth", ascending=False)
 
 
-def _verdict(study: Study, receptor: str, planted: list[Options], scores: pd.DataFrame) -> Assessment:
+def _verdict(receptor: Receptor, planted: list[Options], scores: pd.DataFrame) -> Assessment:
     best, (r, km) = scores.index[0], scores.iloc[0]
-    place = describe_spot(planted[0]["lon"], planted[0]["lat"], study.position(receptor), receptor)
+    place = describe_spot(planted[0]["lon"], planted[0]["lat"], receptor.position, receptor.name)
     subject = f"A source planted {place}," if len(planted) == 1 else f"The pattern of {len(planted)} planted sources"
     outcome = "is found" if r >= FOUND_FROM_R else "is poorly found"
-    seen_from = "" if len(planted) == 1 else f" from {receptor}"
+    seen_from = "" if len(planted) == 1 else f" from {receptor.name}"
     return Assessment(
         [
             f"{subject} {outcome}{seen_from}.",
@@ -102,12 +103,12 @@ def _verdict(study: Study, receptor: str, planted: list[Options], scores: pd.Dat
     )
 
 
-def answer(study: Study, receptor: str, world: World, planted: list[Options], quick: Results) -> Items:
+def answer(world: World, planted: list[Options], quick: Results) -> Items:
     scores = _scores(quick, world[1], planted)
     best = scores.index[0]
     return [
         Map(quick[best], title=f"{best}. Tap to plant a source"),
-        _verdict(study, receptor, planted, scores),
+        _verdict(Receptor.of(quick[best].attrs), planted, scores),
         "Try a source on a main route, and one at the edge. The inversion is scored further down.",
     ]
 

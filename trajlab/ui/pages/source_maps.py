@@ -10,6 +10,7 @@ import xarray as xr
 import trajlab as tl
 from trajlab.core.zones import Zones
 from trajlab.stats.findings import assess
+from trajlab.stats.findings.wording import Receptor
 from trajlab.study.methods import METHODS, Method
 from trajlab.study.study import Study
 from trajlab.ui.controls import choice
@@ -76,7 +77,9 @@ def answer(
     results: Results, shown: str, shown_test: xr.Dataset, values: pd.Series, receptor: str, min_samples: int
 ) -> Items:
     found = assess(results[shown], test=shown_test)
-    agreement = _agreement_sentence(results, min_samples, f"For {values.name} at {receptor}")
+    agreement = _agreement_sentence(
+        results, min_samples, f"For {values.name} at {Receptor.of(results[shown].attrs).name}"
+    )
     shared = "The methods use the same paths and samples, so they can agree and all be wrong."
     lead = replace(found, answer=[agreement, *found.answer], cautions=[*found.cautions, shared])
     cautions = common.clock_caution(values), common.colour_caution(results[shown], shown_test)
