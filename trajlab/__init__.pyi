@@ -6,6 +6,7 @@ from .core.results import land_only
 from .core.selection import select
 from .core.zones import Grid, GrowingCells, Regions, Sectors
 from .io.emissions.read import read_emissions
+from .io.footprints.read import read_footprints
 from .io.samples.model_output import read_model_output
 from .io.samples.read import read_samples
 from .io.trajectories.read import read_trajectories
@@ -87,6 +88,7 @@ __all__ = [
     "qtba",
     "rank_agreement",
     "read_emissions",
+    "read_footprints",
     "read_model_output",
     "read_samples",
     "read_trajectories",

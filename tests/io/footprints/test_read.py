@@ -20,7 +20,6 @@ from tests.io.footprints.files import (
     utah,
     wrf_stilt,
 )
-from trajlab.io.footprints.read import read_footprints
 
 OWN = tl.Grid(8, 12, 50, 52, 0.5)
 # 1 µmol/m²/s for an hour into 500 m of air, at 41.42 mol/m³, adds 0.1738 ppm.
@@ -48,10 +47,10 @@ def receptors_of(fp):
     ],
 )
 def test_stilt_by_the_hour(tmp_path, write):
-    fp = read_footprints(write(tmp_path), OWN)
+    fp = tl.read_footprints(write(tmp_path), OWN)
     np.testing.assert_allclose(maps_of(fp)[0], HOURS.sum(axis=0), rtol=1e-4)
     assert receptors_of(fp) == [[ARRIVAL, pytest.approx(10.7), 51.2, 10]]
-    np.testing.assert_allclose(maps_of(read_footprints(tmp_path, OWN, lifetime=2))[0], DECAYED / 0.17382, rtol=1e-4)
+    np.testing.assert_allclose(maps_of(tl.read_footprints(tmp_path, OWN, lifetime=2))[0], DECAYED / 0.17382, rtol=1e-4)
 
 
 def test_stilt_summed_over_time(tmp_path):
@@ -59,17 +58,17 @@ def test_stilt_summed_over_time(tmp_path):
     icos(tmp_path / "a" / "foot2015x07x02x09x51.20Sx010.70Wx00150_aggreg.nc", times[1:2])
     icos(tmp_path / "a" / "51.20Nx010.70Ex00150" / "2015x07x02x12" / "foot", times[2:])
     utah(tmp_path / "a", MAPS.sum(axis=0)[None], hours=[0], name="{:%Y%m%d%H%M}_10.7_51.2_X_foot.nc")
-    fp = read_footprints(tmp_path / "a", OWN)
+    fp = tl.read_footprints(tmp_path / "a", OWN)
     np.testing.assert_allclose(maps_of(fp), [HOURS.sum(axis=0)] * 3, rtol=1e-4)
     assert receptors_of(fp)[1:] == [
         [times[1], pytest.approx(-10.7), -51.2, 150],
         [times[2], pytest.approx(10.7), 51.2, 150],
     ]
     with pytest.raises(tl.InputError, match="summed over time.*Leave lifetime out"):
-        read_footprints(tmp_path / "a", OWN, lifetime=24)
+        tl.read_footprints(tmp_path / "a", OWN, lifetime=24)
     with pytest.raises(tl.InputError, match=r"year.nc.*receptor=\(lon, lat\)"):
-        read_footprints(icos(tmp_path / "year.nc", times), OWN)
-    year = read_footprints(tmp_path / "year.nc", OWN, receptor=(10.7, 51.2))
+        tl.read_footprints(icos(tmp_path / "year.nc", times), OWN)
+    year = tl.read_footprints(tmp_path / "year.nc", OWN, receptor=(10.7, 51.2))
     assert (year.start_times == times).all()
 
 
@@ -84,16 +83,16 @@ def test_stilt_summed_over_time(tmp_path):
 )
 def test_flexpart(tmp_path, write):
     source = write(tmp_path)
-    fp = read_footprints(source, OWN)
+    fp = tl.read_footprints(source, OWN)
     times = [ARRIVAL - pd.Timedelta(minutes=minutes) for minutes in (90, 30)]
     assert receptors_of(fp) == [[time, pytest.approx(10.7), 51.2, 10] for time in times]
     # A flux acts five times as strongly on 100 m of air as on 500 m.
     np.testing.assert_allclose(maps_of(fp), np.multiply.outer([2, 1], MAPS.sum(axis=0)) * 5000 / 3600, rtol=1e-6)
-    deep = read_footprints(source, OWN, layer_top=500, lifetime=2)
+    deep = tl.read_footprints(source, OWN, layer_top=500, lifetime=2)
     np.testing.assert_allclose(maps_of(deep)[1], DECAYED * np.exp(0.25) * 4000 / 3600, rtol=1e-6)
     for options, said in (({"layer_top": 300}, "100, 500 m"), ({"species": 2}, "no species 2")):
         with pytest.raises(tl.InputError, match=said):
-            read_footprints(source, OWN, **options)
+            tl.read_footprints(source, OWN, **options)
 
 
 @pytest.mark.parametrize(
@@ -106,22 +105,22 @@ def test_flexpart(tmp_path, write):
     ],
 )
 def test_flexparts_units(tmp_path, attrs, factor):
-    fp = read_footprints(flexpart_netcdf(tmp_path / "run.nc", **attrs), OWN)
+    fp = tl.read_footprints(flexpart_netcdf(tmp_path / "run.nc", **attrs), OWN)
     assert fp.hours.sum() == pytest.approx(factor * 3 * MAPS.sum() * 5000 / 3600)
 
 
 def test_cells_are_shared_by_area(tmp_path):
     path, whole = utah(tmp_path), HOURS.sum()
-    shifted = maps_of(read_footprints(path, tl.Grid(7.6, 12.6, 49.25, 52.25)))[0]
+    shifted = maps_of(tl.read_footprints(path, tl.Grid(7.6, 12.6, 49.25, 52.25)))[0]
     assert shifted.sum() == pytest.approx(whole, rel=1e-4)
     south = np.diff(np.sin(np.radians([50, 50.25, 50.5])))
     assert shifted[:2, 0] == pytest.approx(HOURS[2, 0, 0] * south / south.sum(), rel=1e-4)
-    east = read_footprints(path, tl.Regions({"east": shapely.box(10.6, 40, 20, 60)}))
+    east = tl.read_footprints(path, tl.Regions({"east": shapely.box(10.6, 40, 20, 60)}))
     assert east.hours.sum() == pytest.approx(0.8 * HOURS[0].sum() + HOURS[2, 1, 7], rel=1e-4)
     assert east.settings["hours_outside_zones_percent"] == pytest.approx(100 * (1 - east.hours.sum() / whole), rel=1e-3)
-    rings = read_footprints(path, tl.Sectors(4, rings=[120])).hours.toarray()[0]
+    rings = tl.read_footprints(path, tl.Sectors(4, rings=[120])).hours.toarray()[0]
     assert rings.sum() == pytest.approx(whole, rel=0.011) and rings[7] == pytest.approx(HOURS[2, 0, 0], rel=1e-4)
-    across = read_footprints(utah(tmp_path, lon=LON + 170), tl.Grid(-180, 180, 50, 52, 2))
+    across = tl.read_footprints(utah(tmp_path, lon=LON + 170), tl.Grid(-180, 180, 50, 52, 2))
     assert maps_of(across)[0, 0, [0, -1]] == pytest.approx([HOURS[..., 4:].sum(), HOURS[..., :4].sum()], rel=1e-4)
 
 
@@ -132,7 +131,7 @@ def test_a_projected_grid(tmp_path):
         [[1.0, 0], [0, 0]], {"y": [y, y + 1000], "x": [x, x + 1000]}, attrs={"units": "ppm/(umol/m2/s)"}
     )
     xr.Dataset({"foot": foot}, attrs={"crs": crs}).to_netcdf(tmp_path / "2015070206_10.7_51.2_10_foot.nc")
-    assert maps_of(read_footprints(tmp_path, OWN))[0, 2, 5] == pytest.approx(1 / 0.17382, rel=1e-4)
+    assert maps_of(tl.read_footprints(tmp_path, OWN))[0, 2, 5] == pytest.approx(1 / 0.17382, rel=1e-4)
 
 
 def test_a_models_whole_folder_is_read_and_what_is_skipped_is_said(tmp_path):
@@ -141,10 +140,10 @@ def test_a_models_whole_folder_is_read_and_what_is_skipped_is_said(tmp_path):
     (tmp_path / "CONTROL").write_text("15 07 02 06", encoding="utf-8")
     (tmp_path / "201507020900_10.7_51.2_10_foot.nc").write_bytes(later.read_bytes()[:2000])
     with pytest.warns(tl.InputWarning, match="(?s)Skipped 201507020900.*another file has too") as caught:
-        fp = read_footprints(tmp_path, OWN)
+        fp = tl.read_footprints(tmp_path, OWN)
     assert len(caught) == 1 and fp.paths.sizes["trajectory"] == 2
     with pytest.raises(tl.InputError, match="201507020900"):
-        read_footprints(tmp_path, OWN, strict=True)
+        tl.read_footprints(tmp_path, OWN, strict=True)
 
 
 def without(folder, name):
@@ -175,12 +174,12 @@ def cut(folder, name):
 )
 def test_what_cannot_be_read_is_refused_with_the_cause(tmp_path, write, said):
     with pytest.raises(tl.InputError, match=said):
-        read_footprints(write(tmp_path), OWN)
+        tl.read_footprints(write(tmp_path), OWN)
 
 
 def test_a_missing_period_is_said(tmp_path):
     with pytest.warns(tl.InputWarning, match="Periods are missing"):
-        read_footprints(without(flexpart_binary(tmp_path), "grid_time_20150702040000_001"), OWN)
+        tl.read_footprints(without(flexpart_binary(tmp_path), "grid_time_20150702040000_001"), OWN)
 
 
 def test_read_trajectories_points_here(tmp_path):
