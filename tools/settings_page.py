@@ -4,7 +4,7 @@ import json
 from collections.abc import Iterable
 from pathlib import Path
 
-from trajlab.study.methods import METHODS
+from trajlab.study.methods import METHODS, WORKFLOWS
 from trajlab.study.setting import Setting, type_in_words
 from trajlab.study.settings import FORMAT_1_DEFAULTS, SETTINGS, ZONE_SETTINGS
 from trajlab.study.starts import COMPUTE_SETTINGS
@@ -52,12 +52,13 @@ def page() -> str:
         )
         for name, one in METHODS.items()
     )
-    comparison = ("`comparison`", "How two sets of trajectories differ.", "", keys(("compare", "first", "second")))
+    own = {"comparison": keys(("compare", "first", "second")), "disperse": "Those under [Plume](#plume)"}
+    workflows = [(f"`{name}`", *about, own.get(name, keys(("start", "end")))) for name, about in WORKFLOWS.items()]
     parts = [
         "# Settings\n\n<!-- Made by tools/settings_page.py from trajlab/study/settings.py and methods.py. -->",
         "The keys of a [study file](studies.md)'s `[settings]`, `[zones]` and `[compute]`.",
         "## What `methods` can name",
-        table(("Method", "Shows", "Needs", "Its own settings"), [*methods, comparison]),
+        table(("Method", "Shows", "Needs", "Its own settings"), [*methods, *workflows]),
     ]
     for group in dict.fromkeys(one.group for one in SETTINGS.values()):
         parts += [f"## {group}", settings_table(one for one in SETTINGS.values() if one.group == group)]

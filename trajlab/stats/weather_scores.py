@@ -4,18 +4,20 @@ import numpy as np
 import pandas as pd
 
 DIRECTION = "wind_direction"
+# In the order in which they matter for transport.
+UNITS = {"wind_speed": "m/s", DIRECTION: "°", "temperature": "°C", "pressure": "hPa"}
 
 
 def weather_scores(pairs: pd.DataFrame) -> pd.DataFrame:
     """From ``measured`` and ``modelled`` by station, variable and time."""
     rows = {
-        key: _scores(own["modelled"].to_numpy(), own["measured"].to_numpy(), circular=key[1] == DIRECTION)
+        key: scores_of(own["modelled"].to_numpy(), own["measured"].to_numpy(), circular=key[1] == DIRECTION)
         for key, own in pairs.groupby(["station", "variable"], sort=False)
     }
     return pd.DataFrame(rows.values(), pd.MultiIndex.from_tuples(rows, names=["station", "variable"]))
 
 
-def _scores(modelled: np.ndarray, measured: np.ndarray, *, circular: bool) -> dict[str, float]:
+def scores_of(modelled: np.ndarray, measured: np.ndarray, *, circular: bool) -> dict[str, float]:
     error, mean = modelled - measured, _mean_direction if circular else np.mean
     m, o = modelled - mean(modelled), measured - mean(measured)
     if circular:

@@ -13,10 +13,11 @@ from trajlab.core.zones import Grid, Regions, Sectors
 from trajlab.io.emissions.read import read_emissions
 from trajlab.io.samples.model_output import read_model_output
 from trajlab.io.samples.read import read_samples
+from trajlab.io.samples.surface_weather import read_observations
 from trajlab.io.trajectories.read import read_trajectories
 from trajlab.met.archives import ARCHIVES
 from trajlab.met.opening import open_meteorology
-from trajlab.study.methods import METHODS
+from trajlab.study.methods import METHODS, WORKFLOWS
 from trajlab.study.options import option_types
 from trajlab.study.setting import NUMBER, Setting, is_of_type, type_in_words
 from trajlab.study.settings import FORMAT_VERSION, SETTINGS, ZONE_SETTINGS
@@ -30,6 +31,7 @@ READERS: dict[str, Callable[..., Any]] = {
     "regions": Regions,
     "meteorology": open_meteorology,
     "model_output": read_model_output,
+    "observations": read_observations,
 }
 TABLES: dict[str, Any] = {
     "format": int,
@@ -56,8 +58,15 @@ def checked(content: Mapping[str, Any]) -> dict[str, Any]:
     if content["format"] > FORMAT_VERSION:
         raise InputError(f"it has format {version}, from a newer trajlab. Upgrade trajlab to open it.")
     _check_keys("the file", content, TABLES)
-    if len(content.keys() & {"example", "trajectories", "compute"}) != 1:
-        raise InputError("it must have one of these: [trajectories] with a source, [compute], or an example.")
+    if len(origins := content.keys() & {"example", "trajectories", "compute"}) > 1 or not (
+        origins or "meteorology" in content
+    ):
+        raise InputError(
+            "it must have one of these: [trajectories] with a source, [compute], or an example. "
+            "For a plume, [meteorology] is enough."
+        )
+    if not origins and (idle := content.keys() & {"add_meteorology"}):
+        raise InputError(f"[{idle.pop()}] needs trajectories: [trajectories] with a source, or [compute].")
     _check_sources(content)
     _check_receptors(content.get("receptors", {}))
     _check_zones(content.get("zones", {}), "regions" in content)
@@ -104,6 +113,8 @@ def _check_sources(content: Mapping[str, Any]) -> None:
             _check_keys(f"[{key}]", table, types)
             if not table.get("source") or not all(isinstance(name, str) for name in tables_in(table, "source")):
                 raise InputError(f"[{key}] needs a source: a file, folder or pattern, or a list of them.")
+    if isinstance(content.get("observations", {}).get("source"), list):
+        raise InputError("[observations] takes one file as its source.")
     if "model_output" in content and "variable" not in content["model_output"]:
         raise InputError("[model_output] needs the variable to read.")
 
@@ -138,7 +149,7 @@ def _checked_settings(given: Mapping[str, Any], version: int, has_regions: bool)
     if settings.get("shares_by") == "regions" and not has_regions:
         raise InputError("shares_by = 'regions' needs a [regions] table with a source.")
     for method in settings.get("methods", ()):
-        if method not in (known := [*METHODS, "comparison"]):
+        if method not in (known := [*METHODS, *WORKFLOWS]):
             raise InputError(f"in [settings], methods has {method!r}. {_suggestion(str(method), known)}")
     for method, options in settings.get("options", {}).items():
         require_choice("Each method under [settings.options]", method, METHODS)

@@ -23,7 +23,7 @@ from trajlab.study.computed import Fetch, NotFetched, computed_trajectories, wit
 from trajlab.study.examples import TITLES
 from trajlab.study.options import as_toml, option_types
 from trajlab.study.settings import FORMAT_VERSION
-from trajlab.study.study import Measurements, Study, with_receptor_names
+from trajlab.study.study import Measurements, Study, no_paths, with_receptor_names
 
 
 def open_study(
@@ -156,16 +156,21 @@ def from_content(
     elif "compute" in content:
         study = Study(content["name"], computed_trajectories(content, measurements, fetch))
     else:
-        study = Study(content["name"], read("trajectories", content["trajectories"]))
-    paths = study.paths.assign_attrs(synthetic="Synthetic data") if content.get("synthetic") else study.paths
+        paths = read("trajectories", content["trajectories"]) if "trajectories" in content else no_paths()
+        study = Study(content["name"], paths)
+    is_made_up = not study.has_paths and content["meteorology"]["source"] == "teaching"
+    paths = (
+        study.paths.assign_attrs(synthetic="Synthetic data") if content.get("synthetic") or is_made_up else study.paths
+    )
     if "add_meteorology" in content:
         paths = with_meteorology(paths, content, fetch)
-    paths = _with_receptors(paths, content)
+    paths = _with_receptors(paths, content) if study.has_paths else paths
+    known = paths["receptor"].values if study.has_paths else _fixed_places(content)
     for one in measurements:
-        if one.receptor is not None and one.receptor not in set(known := paths["receptor"].values):
+        if one.receptor is not None and one.receptor not in set(known):
             raise InputError(f"[measurements] names the receptor {one.receptor!r}, but there are: {listing(known)}.")
     settings = dict(content.get("settings", {}))
-    if is_position("receptor", place := settings.get("receptor", [])):
+    if study.has_paths and is_position("receptor", place := settings.get("receptor", [])):
         settings["receptor"] = paths["receptor"].values[starting_at(paths, place[0], place[1], str(place))][0]
     return replace(
         study,
@@ -180,6 +185,7 @@ def from_content(
         settings=settings,
         origin=dict(content),
         location=location,
+        observed=read("observations", content["observations"]) if "observations" in content else study.observed,
     )
 
 
@@ -192,6 +198,16 @@ def _in_words_of(key: str | None) -> Iterator[None]:
         if key is None:
             raise
         raise InputError(as_toml(str(error), {}, option_types(READERS[key]).keys() - {"source"}, key)) from error
+
+
+def _fixed_places(content: Mapping[str, Any]) -> list[str]:
+    """The receptors of a study that has no trajectories to place them."""
+    places = content.get("receptors", {})
+    if any(place.get("moving") for place in places.values()) or ("measurements" in content and not places):
+        raise InputError(
+            "with no trajectories, place each station under [receptors], as Station = { lon = 33.2, lat = 40.2 }."
+        )
+    return list(places)
 
 
 def _with_receptors(paths: xr.Dataset, content: Mapping[str, Any]) -> xr.Dataset:

@@ -23,6 +23,12 @@ from trajlab.study.settings import SETTINGS, SULPHUR_RATES
 from trajlab.transport.sulphur import sulphur_model
 
 THRESHOLD = ("percentile", "threshold")
+# What ``methods`` can also name. Each is several calls: {name: (what it shows, what it needs)}.
+WORKFLOWS = {
+    "comparison": ("How two sets of trajectories differ.", ""),
+    "disperse": ("Where emissions go and land, with scenarios and checks at the station.", "meteorology"),
+    "verify_weather": ("How well the meteorology matches what stations measured.", "meteorology, observations"),
+}
 
 
 @dataclass(frozen=True)

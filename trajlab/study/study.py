@@ -1,6 +1,6 @@
 """A study: trajectories with the measurements, emissions, zones and settings that belong to them."""
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -20,10 +20,11 @@ from trajlab.core.trajectories import (
     period,
     receptor_labels,
     start_positions,
+    utc,
 )
 from trajlab.core.zones import Grid, GrowingCells, Regions, Sectors, Zones
 from trajlab.io.samples.model_output import read_model_output
-from trajlab.met.meteorology import Meteorology
+from trajlab.met.meteorology import Meteorology, end_of
 from trajlab.met.opening import open_meteorology
 from trajlab.stats.findings.attribution import DOMINANT_PERCENT
 from trajlab.stats.shares import share_table
@@ -31,6 +32,10 @@ from trajlab.study.bundled import national_sulphur
 from trajlab.study.settings import FORMAT_VERSION, defaults
 
 GRID_EDGES = ("west", "east", "south", "north")
+HOW_TO_OBSERVE = (
+    "Add an [observations] table to the study file. Its source is a table of station, lon, lat and time, with any of "
+    "temperature, pressure, wind speed and wind direction."
+)
 
 
 @dataclass(frozen=True)
@@ -46,14 +51,14 @@ class Study:
     """Trajectories, with the measurements, emissions, zones and settings that belong to them.
 
     :func:`open_study` makes one. Its data are reached through ``paths``, ``samples()``, ``covariates()``,
-    ``inventory()``, ``grid()``, ``meteorology`` and ``model_output()``.
+    ``inventory()``, ``grid()``, ``meteorology``, ``observations()`` and ``model_output()``.
 
     Parameters
     ----------
     name : str
         The title of its pages and its report.
     paths : xarray.Dataset
-        All its trajectories. The coordinate ``receptor`` names where each arrives.
+        All its trajectories. The coordinate ``receptor`` names where each arrives. A study of plumes may have none.
     measurements : list
         For each station its ``table`` of samples, and its ``receptor``.
     emissions : xarray.Dataset, optional
@@ -72,6 +77,8 @@ class Study:
         The whole study file, with full paths.
     location : str
         What :func:`open_study` was given.
+    observed : pandas.DataFrame or callable, optional
+        The weather measured at stations, or a function that gives it for a first and last time.
 
     Examples
     --------
@@ -95,21 +102,26 @@ class Study:
     settings: dict[str, Any] = field(default_factory=dict)
     origin: dict[str, Any] = field(default_factory=dict)
     location: str = ""
+    observed: pd.DataFrame | Callable[[Any, Any], pd.DataFrame] | None = None
 
     def __post_init__(self) -> None:
-        self.paths = self.paths.assign_coords(receptor=("trajectory", receptor_labels(self.paths)))
+        if self.has_paths:
+            self.paths = self.paths.assign_coords(receptor=("trajectory", receptor_labels(self.paths)))
         self._grids: dict[tuple[Any, ...], Grid] = {}
 
     def __repr__(self) -> str:
         return f"<Study {self.name!r}: {self.paths.sizes['trajectory']:,} trajectories>"
 
+    @property
+    def has_paths(self) -> bool:
+        return bool(self.paths.sizes["trajectory"])
+
     @cached_property
     def receptors(self) -> list[str]:
         """Those with measurements of their own come first, then those that the study file names."""
         measured, named = {one.receptor for one in self.measurements}, self.origin.get("receptors", {})
-        return sorted(
-            pd.unique(self.paths["receptor"].values), key=lambda name: (name not in measured, name not in named)
-        )
+        names = pd.unique(self.paths["receptor"].values) if self.has_paths else named
+        return sorted(names, key=lambda name: (name not in measured, name not in named))
 
     @property
     def defaults(self) -> dict[str, Any]:
@@ -146,8 +158,27 @@ class Study:
     def meteorology(self) -> Meteorology | None:
         return open_meteorology(**self.weather) if self.weather else None
 
+    def observations(self, start: Any = None, end: Any = None) -> pd.DataFrame:
+        """The weather measured at stations from ``start`` to ``end`` in UTC, as :func:`verify_weather` takes it.
+
+        The teaching study makes its own up for any period, by default the first ten days of July 1995.
+        """
+        if self.observed is None:
+            raise InputError(f"{self.name} has no weather observations. {HOW_TO_OBSERVE}")
+        first, last = None if start is None else utc(start), None if end is None else end_of(end)
+        table = self.observed if isinstance(self.observed, pd.DataFrame) else self.observed(first, last)
+        kept = table[table["time"].between(first or pd.Timestamp.min, last or pd.Timestamp.max)]
+        if kept.empty:
+            held = f" They cover {period(table['time'])}." if len(table) else ""
+            asked = period([one for one in (first, last) if one is not None])
+            raise InputError(f"There are no weather observations for {asked}.{held}")
+        return kept
+
     def position(self, receptor: str) -> tuple[float, float]:
         """A receptor's longitude and latitude in degrees; for one that moves, the first."""
+        if not self.has_paths:
+            require_choice("receptor", receptor, self.receptors)
+            return self.origin["receptors"][receptor]["lon"], self.origin["receptors"][receptor]["lat"]
         first = int(np.argmax(self.paths["receptor"].values == receptor))
         lon, lat = (float(axis[first]) for axis in start_positions(self.paths))
         return lon, lat
@@ -196,6 +227,8 @@ class Study:
         """
         step = self.zones.get("step", 1) if step is None else step
         edges = _edges_in(self.zones) if edges is None else tuple(edges)
+        if not (edges or self.has_paths):
+            raise InputError(f"{self.name} has no trajectories to fit a grid to. Give its edges under [zones].")
         if (step, edges) not in self._grids:
             self._grids[step, edges] = grid_over(edges, step) if edges else Grid.around(self.paths, step)
         return self._grids[step, edges]
@@ -253,13 +286,25 @@ class Study:
 
     def summary(self, species: Collection[str] | None = None) -> list[tuple[str, str]]:
         """What was understood, as (heading, sentence); of the measurements only these ``species``, if given."""
+        rows = [("Synthetic", "these data are made up")] * self.synthetic + self._on_paths()
+        rows += [row for one in self.measurements for row in self._matches(one, species)] or [("Measurements", "none")]
+        rows.append(("Emissions", "none" if self.emissions is None else _inventory_summary(self.emissions)))
+        if "meteorology" in self.origin and (met := self.meteorology):
+            rows.append(("Meteorology", f"{met.name}, {period(met.times)}; {met.area()}"))
+        if isinstance(seen := self.observed, pd.DataFrame):
+            rows.append(("Observations", f"{seen['station'].nunique():,} station(s), {period(seen['time'])}"))
+        return rows + ([("Regions", listing(self.regions.names))] if self.regions else [])
+
+    def _on_paths(self) -> list[tuple[str, str]]:
+        if not self.has_paths:
+            return [("Trajectories", "none"), ("Receptors", listing(self.receptors, 30) or "none")]
         paths = self.paths
         forward = int(is_forward(paths).sum())
         count = paths.sizes["trajectory"]
         direction = "backward" if not forward else "forward" if forward == count else f"{forward:,} of them forward"
         extras = [name.replace("_", " ") for name in ("height", "rain", "mixing_depth") if has_variable(paths, name)]
         files = len(set(paths["file"].values))
-        rows = [
+        return [
             (
                 "Trajectories",
                 f"{count:,}, {direction}, up to {np.abs(paths['age'].values).max():g} h, from {files:,} file(s)",
@@ -270,11 +315,6 @@ class Study:
             ("Models", listing(paths["model"].values)),
             ("Along the paths", listing(extras) or "positions only"),
         ]
-        if self.synthetic:
-            rows.insert(0, ("Synthetic", "these data are made up"))
-        rows += [row for one in self.measurements for row in self._matches(one, species)] or [("Measurements", "none")]
-        rows.append(("Emissions", "none" if self.emissions is None else _inventory_summary(self.emissions)))
-        return rows + ([("Regions", listing(self.regions.names))] if self.regions else [])
 
     def _matches(self, measurements: Measurements, species: Collection[str] | None) -> list[tuple[str, str]]:
         times = self.paths["start_time"].values
@@ -289,12 +329,18 @@ class Study:
             if values.notna().any():
                 samples = as_samples(values)
                 matched = int((samples.holding(times) >= 0).sum())
-                text = (
-                    f"{len(samples.value):,} samples, {period([samples.start[0], samples.end.max()])}; "
-                    f"{matched:,} of {len(times):,} trajectories found a sample"
-                )
+                text = f"{len(samples.value):,} samples, {period([samples.start[0], samples.end.max()])}"
+                text += f"; {matched:,} of {len(times):,} trajectories found a sample" * self.has_paths
             rows.append((f"{name}{where}", text))
         return rows
+
+
+def no_paths() -> xr.Dataset:
+    """The trajectories of a study that has none."""
+    coords = {name: np.array([], object) for name in ("receptor", "model", "file")}
+    coords |= {"start_time": np.array([], "datetime64[ns]")}
+    empty = dict.fromkeys(("lon", "lat"), (("trajectory", "age"), np.empty((0, 1))))
+    return xr.Dataset(empty, {"age": [0.0], **{name: ("trajectory", one) for name, one in coords.items()}})
 
 
 def _edges_in(zones: Mapping[str, Any]) -> tuple[float, ...] | None:

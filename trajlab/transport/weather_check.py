@@ -4,22 +4,17 @@ from typing import Any
 
 import pandas as pd
 
-from trajlab._util.errors import InputError, Notes, listing
+from trajlab._util.errors import InputError, Notes, listing, notes_in
 from trajlab.core.trajectories import period
 from trajlab.io.samples.surface_weather import read_surface_weather
 from trajlab.met.at_stations import surface_weather
 from trajlab.met.formats.units import ZERO_CELSIUS, conversion, plain
 from trajlab.met.meteorology import Meteorology
-from trajlab.stats.weather_scores import DIRECTION, weather_scores
+from trajlab.stats.weather_scores import DIRECTION, UNITS, weather_scores
 
 CALM = 0.5  # m/s
-# The units of the scores, and the values that occur at the Earth's surface.
-VARIABLES = {
-    "temperature": ("°C", -95, 60),
-    "pressure": ("hPa", 450, 1100),
-    "wind_speed": ("m/s", 0, 90),
-    DIRECTION: ("°", 0, 360),
-}
+# The values that occur at the Earth's surface, in UNITS.
+RANGES = {"temperature": (-95, 60), "pressure": (450, 1100), "wind_speed": (0, 90), DIRECTION: (0, 360)}
 
 
 def verify_weather(
@@ -45,7 +40,7 @@ def verify_weather(
     timezone : str or float, default "UTC"
         Of the times that do not state their own.
     pairs : bool, default False
-        True gives the ``measured`` and ``modelled`` values by (station, variable, time), to plot, and no scores.
+        True gives the ``measured`` and ``modelled`` values by (station, variable, time), for ``plot.stations``.
 
     Returns
     -------
@@ -63,6 +58,8 @@ def verify_weather(
     if not isinstance(met, Meteorology):
         raise InputError(f"Expected what open_meteorology gives, not {type(met).__name__}.")
     notes = Notes()
+    for line in notes_in(getattr(observations, "attrs", {})):
+        notes.add(line.removesuffix("."), quiet=True)
     table, units = read_surface_weather(observations, timezone, notes)
     if (repeated := table.duplicated(["station", "time"])).any():
         notes.add("Of rows with the same station and time, only the first counts", *table["station"][repeated].unique())
@@ -97,15 +94,17 @@ def verify_weather(
     if not pairs:
         result = weather_scores(result)
         names = result.index.get_level_values("variable")
-        result = result.assign(units=[VARIABLES[name][0] for name in names], level=names.map(levels))
+        result = result.assign(units=names.map(UNITS), level=names.map(levels))
     result.attrs = {"method": "verify_weather", "meteorology": met.name, "notes": notes.publish()}
-    result.attrs |= {"synthetic": met.synthetic_label} if met.synthetic else {}
+    result.attrs |= {"levels": levels} if pairs else {}
+    if label := met.synthetic_label or getattr(observations, "attrs", {}).get("synthetic"):
+        result.attrs["synthetic"] = label
     return result
 
 
 def _in_own_units(values: pd.Series, stated: str, notes: Notes) -> pd.Series:
     name = str(values.name)
-    units, low, high = VARIABLES[name]
+    units, (low, high) = UNITS[name], RANGES[name]
     if not stated:
         notes.add(f"{name} states no units, and is taken to be in {units}", quiet=True)
     elif name != DIRECTION:

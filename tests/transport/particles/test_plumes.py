@@ -39,6 +39,19 @@ def test_a_backward_run_goes_upwind_and_back_in_time():
     assert "most sensitive" in tl.findings(plume)[0]
 
 
+def test_a_spin_up_is_the_same_run_less_its_first_maps():
+    stack = tl.read_emissions(pd.DataFrame({"lon": [13.9], "lat": [-1], "SO2 (t/yr)": [8760]}))
+    options = {"met": even_air(tp=0.001), "sulphur": True, "stack_height": 50, "every": 2, "particles": 200}
+    whole = run(stack, start=START, hours=6, **options)
+    later = run(stack, start=pd.Timestamp(START) + pd.Timedelta(hours=2), hours=4, spin_up=2, **options)
+    xr.testing.assert_allclose(
+        later.drop_dims(["emitter", "receiver"]), whole.drop_dims(["emitter", "receiver"]).isel(time=[1, 2])
+    )
+    assert later["exchange"].sum() == pytest.approx(float(whole["deposited"][-1] - whole["deposited"][0]))
+    with pytest.raises(tl.InputError, match="spin_up is a number of hours"):
+        run(spin_up=-1)
+
+
 def test_an_inventory_deposits_by_country_and_scenarios_are_linear():
     # 8,760 t/yr is 1 t/h. The first source is in Gabon, the second deep in the Democratic Republic of the Congo.
     table = pd.DataFrame({"lon": [13.9, 22, 100], "lat": [-1, 0, 0], "SO2 (t/yr)": [8760, 17_520, 8760]})

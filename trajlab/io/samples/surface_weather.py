@@ -44,6 +44,16 @@ def read_surface_weather(source: Any, timezone: str | float, notes: Notes) -> tu
     return pd.DataFrame({"station": names, "time": times, "lon": lon, "lat": lat, **values}), units
 
 
+def read_observations(source: str | Path, *, timezone: str | float = "UTC") -> pd.DataFrame:
+    """The same as one table, with the units in its titles, as ``verify_weather`` takes it."""
+    notes = Notes()
+    table, units = read_surface_weather(source, timezone, notes)
+    titles = {name: f"{name.replace('_', ' ')} ({unit})" for name, unit in units.items() if unit}
+    table = table.rename(columns=titles)
+    table.attrs["notes"] = notes.publish()
+    return table
+
+
 def _table(source: Any, notes: Notes) -> Table:
     if isinstance(source, pd.DataFrame):
         if source.empty:

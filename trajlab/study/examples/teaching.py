@@ -4,6 +4,7 @@ import contextlib
 import warnings
 import zipfile
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from itertools import product
 
 import numpy as np
@@ -14,7 +15,7 @@ from trajlab._util.errors import InputError, InputWarning
 from trajlab._util.files import cache_folder, replacing
 from trajlab.core.trajectories import describe_variables
 from trajlab.met.formats import teaching as flow
-from trajlab.study.examples import TITLES, sources
+from trajlab.study.examples import TITLES, sources, stations
 from trajlab.study.study import Measurements, Study
 from trajlab.transport.compute import compute_trajectories
 from trajlab.transport.starts import start_schedule
@@ -49,6 +50,7 @@ def teaching() -> Study:
         description="Made-up weather and measurements, from known sources scaled to real national SO2 totals.",
         true_sources=known[["name", "lon", "lat", "strength"]],
         zones={"kind": "grid", "west": -20, "east": 60, "south": 15, "north": 75, "step": 1},
+        observed=partial(stations.observations, RECEPTORS),
     )
 
 

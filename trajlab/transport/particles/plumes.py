@@ -12,6 +12,7 @@ import xarray as xr
 from trajlab._util.capacity import within_memory
 from trajlab._util.errors import InputError, Notes, require_count
 from trajlab._util.partitions import run_partitions
+from trajlab.core.trajectories import utc
 from trajlab.core.zones import Grid, Regions
 from trajlab.met.meteorology import Meteorology
 from trajlab.met.progress import Progress, reporter, share_of
@@ -42,6 +43,7 @@ def disperse(
     sulphur: bool | Mapping[str, float] = False,
     scale: Scale = None,
     start: Any = None,
+    spin_up: float = 0,
     stack_height: float | None = None,
     year: int | None = None,
     mass_unit: str | None = None,
@@ -87,7 +89,10 @@ def disperse(
     scale : float or dict, optional
         A scenario: a factor for all emissions, or ``{country: factor}``. The particles keep their paths.
     start : str or datetime, optional
-        When an inventory begins to emit, in UTC.
+        When the maps of an inventory begin, in UTC.
+    spin_up : float, default 0
+        The hours for which the sources emit before the maps begin, so that the air is not clean by then: before an
+        inventory's ``start``, or after a table's first release. They count in the budget, but not in ``exchange``.
     stack_height : float, optional
         The m above ground at which an inventory emits; by default 100.
     year : int, optional
@@ -132,6 +137,11 @@ def disperse(
         raise InputError(f"layer must be (bottom, top) in m above ground, not {layer!r}.")
     require_count("particles", particles)
     cargo = cargo_of(deposition, sulphur)
+    if not isinstance(spin_up, Real) or not 0 <= spin_up < np.inf:
+        raise InputError(f"spin_up is a number of hours, 0 or more, not {spin_up!r}.")
+    mapped_hours, lead = hours, round(spin_up * 3600)
+    hours += np.sign(hours) * lead / 3600
+    start = None if start is None else utc(start) - lead * SECOND
     flight = flights.prepare(met, hours, mixing_depth, seed, workers, notes)
     if not isinstance(releases, pd.DataFrame):
         options: dict[str, Any] = {"start": start, "height": stack_height, "year": year, "spacing": grid.step / 4}
@@ -150,8 +160,10 @@ def disperse(
     flights.require_patience(particles, hours, client)
 
     seconds = round(every * 3600)
-    edges = flight.clock(released.start) + seconds * np.arange(periods + 1.0)
-    job = _Job(flight, table, sources.particle_counts(table, particles), cargo, grid, layer, edges, receivers)
+    since_start = lead + seconds * np.arange(periods + 1)
+    edges = flight.clock(released.start) + np.union1d(0.0, since_start)
+    counts = sources.particle_counts(table, particles)
+    job = _Job(flight, table, counts, cargo, grid, layer, edges, receivers, unmapped=int(lead > 0))
     parts = -(-particles // flights.PARTITION_PARTICLES)
     needed = 8 * 3 * len(cargo.shares) * periods * grid.size * (3 if client is None else parts + 2)
     with (
@@ -159,15 +171,16 @@ def disperse(
         reporter(progress, "Following particles") as report,
     ):
         tally = job.tally(parts, client, report)
-        rain = rain_on(flight, grid, edges) if receivers else None
+        rain = rain_on(flight, grid, edges[job.unmapped :]) if receivers else None
         found = variables(tally, grid, seconds * (layer[1] - layer[0]), released.mass_unit, rain)
     flights.note_losses(tally.endings, notes)
     if not tally.exposure[..., :-1].any():
         notes.add("No mass came within the grid and the layer, so the concentration is 0 everywhere")
 
-    times = released.start + int(np.sign(hours)) * seconds * np.arange(periods + 1) * SECOND
+    times = released.start + int(np.sign(hours)) * since_start * SECOND
     bounds = np.sort([times[:-1], times[1:]], axis=0).astype("datetime64[ns]")
-    attrs = {"method": "disperse", "hours": hours, "layer": f"{layer[0]:g} to {layer[1]:g} m", "particles": particles}
+    attrs = {"method": "disperse", "hours": mapped_hours, **({"spin_up": spin_up} if lead else {})}
+    attrs |= {"layer": f"{layer[0]:g} to {layer[1]:g} m", "particles": particles}
     attrs |= {"scale": str("none" if scale is None else scale), **cargo.settings(), **released.settings}
     attrs |= {**grid.settings(), **flight.settings(), "notes": "\n".join([*met.notes, notes.publish()]).strip()}
     result = xr.Dataset(found, grid.coords(), attrs)
@@ -184,6 +197,7 @@ class _Job:
     layer: tuple[float, float]
     edges: np.ndarray  # of the periods, in seconds along the run
     receivers: tuple[Grid, np.ndarray] | None
+    unmapped: int = 0  # periods of spin-up
 
     def tally(self, parts: int, client: Any, report: Progress) -> Tally:
         if client is None:
@@ -216,7 +230,7 @@ class _Job:
             for sums, amounts in ((exposure, in_air), (dry, change.dry), (wet, change.wet)):
                 for species, amount in enumerate(() if amounts is None else amounts):
                     np.add.at(sums[species, period], cell, amount)
-            if self.receivers:
+            if self.receivers and period >= self.unmapped:
                 receiver = self.receivers[1][self.receivers[0].locate(seen["lon"], seen["lat"])]
                 np.add.at(exchange, (own["country"].to_numpy()[rows], receiver), (change.dry + change.wet).sum(axis=0))
             flying, held = particles["status"][rows] <= codes.RUNNING, change.left.sum(axis=0)
@@ -228,7 +242,8 @@ class _Job:
         deposited = (dry.sum(axis=(0, 2)) + wet.sum(axis=(0, 2))).cumsum()
         terms = {"emitted": emitted, "airborne": airborne, "deposited": deposited, "carried_out": carried_out.cumsum()}
         budget = np.column_stack([terms[name] for name in BUDGET])
-        return Tally(exposure, dry, wet, budget, exchange, flights.endings_of(particles))
+        exposure, dry, wet = (sums[:, self.unmapped :] for sums in (exposure, dry, wet))
+        return Tally(exposure, dry, wet, budget[self.unmapped :], exchange, flights.endings_of(particles))
 
 
 def _period_count(hours: float, every: float) -> int:
