@@ -4,6 +4,7 @@ import pytest
 
 import trajlab as tl
 from tests.met.winds import START, era5
+from tests.plot.drawn import printed, words
 
 # The wind comes from 10° east of north, at 4 m/s.
 NORTHERLY = {"u10": -4 * np.sin(np.radians(10)), "v10": -4 * np.cos(np.radians(10))}
@@ -63,3 +64,15 @@ def test_it_says_what_stood_for_the_surface_and_what_was_left_out():
 def test_bad_observations_are_refused(seen, said):
     with pytest.raises(tl.InputError, match=said):
         tl.verify_weather(model(), seen)
+
+
+def test_the_figures_show_the_pairs_and_their_scores(tmp_path):
+    met = model(t2m=lambda h, p, lat, lon: 273.15 + lon + h, **NORTHERLY)
+    pairs = tl.verify_weather(met, observed(temperature=[10, 14, 12, 16], ws=3, wd=350), pairs=True)
+    scatter = printed(tl.plot.stations, pairs, "temperature", against="measured")
+    points = scatter.axes[0].collections[0].get_offsets()
+    np.testing.assert_allclose(points, [[10, 11], [14, 13], [12, 15], [16, 17]], atol=1e-4)
+    assert "bias 1 °C, RMSE 1.7 °C, r 0.80" in words(scatter).replace("\N{NO-BREAK SPACE}", " ")
+    assert "Wind direction at A" in tl.export(pairs, tmp_path / "a.svg", "wind_direction").read_text(encoding="utf-8")
+    with pytest.raises(tl.InputError, match="pairs=True"):
+        tl.plot.stations(tl.verify_weather(met, observed(ws=3)))

@@ -12,6 +12,7 @@ from trajlab.plot.kinds.maps import map
 from trajlab.plot.kinds.paths import clusters, trajectories
 from trajlab.plot.kinds.plumes import plume
 from trajlab.plot.kinds.roses import rose
+from trajlab.plot.kinds.stations import stations
 from trajlab.plot.kinds.weather import synoptic
 
 __all__ = [
@@ -26,6 +27,7 @@ __all__ = [
     "rose",
     "scatter",
     "series",
+    "stations",
     "synoptic",
     "trajectories",
 ]

@@ -6,7 +6,7 @@ import pandas as pd
 import xarray as xr
 
 from trajlab._util.errors import InputError, require_choice
-from trajlab.plot.kinds import charts, courses, maps, paths, plumes, roses, weather
+from trajlab.plot.kinds import charts, courses, maps, paths, plumes, roses, stations, weather
 from trajlab.plot.kinds.public import is_dict, recipe_of
 from trajlab.plot.recipes import Recipe, panels_of, recipe_of_scene
 from trajlab.plot.scene import Scene
@@ -16,6 +16,7 @@ KINDS = {
     for function in (
         *(maps.map, paths.trajectories, paths.clusters, weather.synoptic, roses.rose, plumes.plume),
         *(courses.profiles, courses.deviation, courses.series, charts.scatter, charts.bars, charts.lines, charts.boxes),
+        stations.stations,
     )
 }
 
@@ -37,6 +38,8 @@ def kind_of(data: Any) -> str | None:
         if names & {"ahtd", "spread"}:
             return "deviation"
         return "scatter" if {"measured", "modelled"} <= names else None
+    if stations.is_weather_pairs(data):
+        return "stations"
     if isinstance(data, pd.DataFrame):
         if data.index.names[-2:] == ["direction", "speed"] and data.index.nlevels <= 3:
             return "rose"

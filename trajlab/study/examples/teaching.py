@@ -94,7 +94,7 @@ def _computed(starts: pd.DataFrame) -> dict[str, np.ndarray]:
 
     # Too few parcels are under way at a time to share them among the cores, so the years are shared.
     with warnings.catch_warnings(action="ignore", category=InputWarning), ThreadPoolExecutor(core_count()) as pool:
-        list(pool.map(lambda job: fill(*job), product(range(len(MODELS)), YEARS)))
+        list(pool.map(lambda job: fill(*job), product(range(len(MODELS)), starts["time"].dt.year.unique())))
     return stored
 
 
