@@ -27,6 +27,7 @@ from trajlab.study.new import propose_study, write_study
 from trajlab.study.options import as_flags, flag_of, from_flag, option_types
 from trajlab.study.running import carry_out
 from trajlab.study.study import Study
+from trajlab.transport.compute import VERTICAL_MOTIONS
 from trajlab.ui import launch
 
 
@@ -59,6 +60,7 @@ def _parser() -> argparse.ArgumentParser:
     new.add_argument("--name", help="the station's name (default: from the file)")
     new.add_argument("--archive", choices=ARCHIVES, help="default: gdas1 where it covers the samples, else reanalysis")
     new.add_argument("--hours", type=float, help="how far back to follow the air (default: 96)")
+    new.add_argument("--vertical", choices=VERTICAL_MOTIONS, help="how the air rises and sinks (default: kinematic)")
     _add_reader_flags(new, "measurements")
 
     check = commands.add_parser("check", help="say what a study holds, and what was skipped or assumed")
@@ -205,7 +207,7 @@ def _opened(options: argparse.Namespace, fetch: bool) -> Study:
 
 
 def _new(options: argparse.Namespace) -> int:
-    given = {"archive": options.archive, "hours": options.hours, "name": options.name}
+    given = {"archive": options.archive, "hours": options.hours, "name": options.name, "vertical": options.vertical}
     with _naming_flags("measurements"):
         proposal = propose_study(options.samples, options.lon, options.lat, **given, **_given(options, "measurements"))
     write_study(proposal, options.output)

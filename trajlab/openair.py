@@ -107,6 +107,8 @@ def _endpoints(frame: pd.DataFrame, also: list[str | None]) -> pd.DataFrame:
     if not placed.any():
         raise InputError("The table has no endpoint with a position.")
     notes = Notes()
+    if {"weight", "branch"} <= set(frame):
+        raise InputError("openair's methods need single paths, and these are branches. Use pscf, cwt or cluster.")
     if not placed.all():
         notes.add(f"Left out {(~placed).sum():,} endpoints with no position")
     notes.publish()

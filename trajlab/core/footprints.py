@@ -12,6 +12,7 @@ import xarray as xr
 
 from trajlab._util.errors import InputError, Notes, listing
 from trajlab._util.partitions import connected
+from trajlab.core.branches import count_of, has_weights, trajectory_count, weights_of, whole
 from trajlab.core.sphere import wrap_longitude
 from trajlab.core.trajectories import (
     along_trajectory,
@@ -53,7 +54,8 @@ class Footprint:
     zones : Grid, GrowingCells, Sectors or Regions
         A grid's cells are numbered from the south-west, row by row.
     hours : scipy.sparse.csr_array
-        The hours left after the rain cut and the lifetime. A row has an entry for each stay, so a zone can repeat.
+        The hours left after the rain cut and the lifetime, times the trajectory's ``weight`` if it has one. A row has
+        an entry for each stay, so a zone can repeat.
     weighted : scipy.sparse.csr_array
         The same hours, scaled by height as well.
     weighting : Weighting
@@ -93,9 +95,18 @@ class Footprint:
     particles: ParticleHours | None = None
 
     def __repr__(self) -> str:
-        return (
-            f"<Footprint: {self.hours.shape[0]:,} trajectories, {self.hours.data.sum():,.0f} hours in {self.zones!r}>"
-        )
+        count = count_of(self.weights)
+        return f"<Footprint: {count:,} trajectories, {self.hours.data.sum():,.0f} hours in {self.zones!r}>"
+
+    @cached_property
+    def weights(self) -> np.ndarray:
+        """What each trajectory counts for. The hours have it in them already."""
+        return weights_of(self.paths)
+
+    @cached_property
+    def count(self) -> float:
+        """How many trajectories have any position. A start's branches together are one."""
+        return float(whole(self.weights[self.present].sum()))
 
     @cached_property
     def start_times(self) -> np.ndarray:
@@ -108,7 +119,22 @@ class Footprint:
     @cached_property
     def crossings(self) -> np.ndarray:
         """How many trajectories have time in each zone."""
-        return rows_crossing(self.hours)
+        return self.rows_crossing(self.hours)
+
+    def rows_crossing(self, matrix: "csr_array") -> np.ndarray:
+        """How many trajectories have an entry in each zone of this matrix, however often they return to it."""
+        crossed = _crossed(matrix, np.arange(matrix.shape[0]))
+        if has_weights(self.paths):
+            return whole(self.weights @ crossed)
+        return np.bincount(crossed.indices, minlength=matrix.shape[1])
+
+    def _groups_crossed(self, group: np.ndarray) -> "csr_array":
+        """By (group, zone): the weight of its trajectories that cross, and at most 1."""
+        if not has_weights(self.paths):
+            return _crossed(self.hours, group)
+        crossed = sum_rows(_crossed(self.hours, np.arange(len(group))), group, self.weights)
+        crossed.data = np.minimum(whole(crossed.data), 1)
+        return crossed
 
     @cached_property
     def _crossings(self) -> "dict[str, tuple[np.ndarray, csr_array]]":
@@ -120,9 +146,7 @@ class Footprint:
         Another species or season has mostly the same groups, so those that were met first are not worked out again.
         """
         if kind not in self._crossings:
-            crossed = sum_rows(self.hours, group)
-            crossed.data[:] = 1
-            self._crossings[kind] = group, crossed
+            self._crossings[kind] = group, self._groups_crossed(group)
         earlier, crossed = self._crossings[kind]
         rows = np.flatnonzero((earlier >= 0) & (group >= 0))
         now = np.full(crossed.shape[0], -1)
@@ -132,8 +156,8 @@ class Footprint:
         others = np.where((earlier >= 0) & same[earlier], -1, group)
         count = same.astype(float) @ crossed
         if others.max() >= 0:
-            count += np.bincount(sum_rows(self.hours, others).indices, minlength=self.zones.size)
-        return count
+            count += self._groups_crossed(others).sum(axis=0)
+        return whole(count)
 
     def of_trajectories(self, chosen: np.ndarray) -> "Footprint":
         """The footprint of those trajectories where ``chosen`` is true, without counting them again."""
@@ -171,9 +195,10 @@ def footprint(
 ) -> Footprint:
     """Count the hours that each trajectory spent in each zone.
 
-    Every endpoint counts for its trajectory's output step. Each statistic is then a product with this matrix. ::
+    Every endpoint counts for its trajectory's output step, times the coordinate ``weight`` that branching trajectories
+    have. Each statistic is then a product with this matrix. ::
 
-        hours = sum over the endpoints in the zone, up to the first rain, of step x exp(-|age| / lifetime)
+        hours = sum over the endpoints in the zone, up to the first rain, of weight x step x exp(-|age| / lifetime)
 
     Parameters
     ----------
@@ -337,9 +362,11 @@ def sum_rows(matrix: "csr_array", group: np.ndarray, weight: np.ndarray | None =
     return csr_array((factors, (group[rows].astype(np.int32), rows)), shape=(group.max() + 1, group.size)) @ matrix
 
 
-def rows_crossing(matrix: "csr_array") -> np.ndarray:
-    """How many rows have an entry in each zone, however often they return to it."""
-    return np.bincount(sum_rows(matrix, np.arange(matrix.shape[0])).indices, minlength=matrix.shape[1])
+def _crossed(matrix: "csr_array", group: np.ndarray) -> "csr_array":
+    """1 for each zone in which a group of rows has an entry."""
+    crossed = sum_rows(matrix, group)
+    crossed.data[:] = 1
+    return crossed
 
 
 def stacked(parts: "list[csr_array]") -> "csr_array":
@@ -351,7 +378,7 @@ def stacked(parts: "list[csr_array]") -> "csr_array":
 def provenance(paths: xr.Dataset) -> dict[str, Any]:
     """What every result records about the trajectories behind it."""
     lon, lat = receptor_positions(paths)
-    attrs: dict[str, Any] = {"trajectories": paths.sizes["trajectory"], "receptor_lon": lon, "receptor_lat": lat}
+    attrs: dict[str, Any] = {"trajectories": trajectory_count(paths), "receptor_lon": lon, "receptor_lat": lat}
     if "receptor" in paths.coords:
         attrs |= {"receptor_moves": "yes"} if len(lon) > 1 and receptor_moves(paths) else {}
         attrs["receptor"] = listing(pd.unique(along_trajectory(paths, "receptor")))

@@ -50,7 +50,15 @@ def months_of(season: Season) -> list[int]:
 
 def in_daylight(times: pd.DatetimeIndex, lon: np.ndarray, lat: np.ndarray) -> np.ndarray:
     """Whether the sun's centre is above the horizon, to a few minutes."""
-    days = np.asarray((times - pd.Timestamp("2000-01-01 12:00")) / pd.Timedelta(days=1))
+    return sun_height(days_since_2000(times), lon, lat) > 0
+
+
+def days_since_2000(times: pd.DatetimeIndex) -> np.ndarray:
+    return np.asarray((times - pd.Timestamp("2000-01-01 12:00")) / pd.Timedelta(days=1))
+
+
+def sun_height(days: Any, lon: Any, lat: Any) -> Any:
+    """The sine of the sun's elevation. It takes arrays, and is also compiled for single numbers."""
     anomaly = np.radians(357.53 + 0.9856003 * days)
     along_orbit = np.radians(280.46 + 0.9856474 * days + 1.915 * np.sin(anomaly))
     tilt = np.radians(23.44)
@@ -58,7 +66,7 @@ def in_daylight(times: pd.DatetimeIndex, lon: np.ndarray, lat: np.ndarray) -> np
     ascension = np.arctan2(np.cos(tilt) * np.sin(along_orbit), np.cos(along_orbit))
     hour_angle = np.radians(280.46 + 360.9856474 * days + lon) - ascension
     y = np.radians(lat)
-    return np.sin(y) * np.sin(declination) + np.cos(y) * np.cos(declination) * np.cos(hour_angle) > 0
+    return np.sin(y) * np.sin(declination) + np.cos(y) * np.cos(declination) * np.cos(hour_angle)
 
 
 def cluster_numbers(paths: xr.Dataset, clusters: Any) -> np.ndarray:

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from trajlab._util.errors import InputError, Notes, listing
+from trajlab.core.branches import count_of
 from trajlab.core.trajectories import period
 
 MISSING_CODES_FROM = -99
@@ -133,23 +134,24 @@ def _utc(times: pd.DatetimeIndex) -> np.ndarray:
     return np.asarray(times if times.tz is None else times.tz_convert(None), dtype="datetime64[ns]")
 
 
-def match(samples: Samples, start_times: np.ndarray, notes: Notes) -> np.ndarray:
+def match(samples: Samples, start_times: np.ndarray, notes: Notes, weights: np.ndarray | None = None) -> np.ndarray:
     """Each trajectory's sample number, or -1. Says how many matched, and refuses when none did."""
     for remark in samples.remarks:
         notes.add(remark)
     found = samples.holding(start_times)
-    matched = int((found >= 0).sum())
-    if matched < len(found):
+    if (found < 0).any():
+        weights = np.ones(len(found)) if weights is None else weights
+        matched, others, total = (count_of(one) for one in (weights[found >= 0], weights[found < 0], weights))
         ranges = f"Trajectories: {period(start_times)}. Valid samples: {period([samples.start[0], samples.end.max()])}"
         if matched == 0:
             raise InputError(
-                f"None of the {len(found):,} trajectories arrives during a valid sample of {samples.species}. "
+                f"None of the {total:,} trajectories arrives during a valid sample of {samples.species}. "
                 f"{ranges}. Check the period and the time zone."
             )
         notes.add(
-            f"{matched:,} of {len(found):,} trajectories found a valid sample of {samples.species}; "
-            f"the other {len(found) - matched:,} are left out. {ranges}",
-            quiet=matched >= USUAL_COVERAGE * len(found),
+            f"{matched:,} of {total:,} trajectories found a valid sample of {samples.species}; "
+            f"the other {others:,} are left out. {ranges}",
+            quiet=matched >= USUAL_COVERAGE * total,
         )
     overlaps = int((samples.start[1:] < samples.end[:-1]).sum())
     if overlaps:

@@ -11,6 +11,7 @@ import pandas as pd
 import xarray as xr
 
 from trajlab._util.errors import InputError
+from trajlab.core.branches import has_weights, start_numbers
 from trajlab.core.sphere import distance, position_label
 
 Result = TypeVar("Result")
@@ -74,6 +75,8 @@ def as_trajectories(paths: xr.Dataset) -> xr.Dataset:
     """Any xarray selection of trajectories, back in the shape ``(trajectory, age)``."""
     if not isinstance(paths, xr.Dataset) or not {"lon", "lat", "age"} <= set(paths.variables):
         raise InputError("Expected trajectories: the Dataset that read_trajectories gives, with lon, lat and age.")
+    if "weight" in paths.data_vars and has_weights(paths):
+        paths = paths.set_coords("weight")
     if "trajectory" not in paths.dims:
         scalars = [name for name, coord in paths.coords.items() if not coord.dims and name not in ("age", "trajectory")]
         paths = paths.expand_dims("trajectory")
@@ -155,6 +158,11 @@ def thinned(paths: xr.Dataset, most: int) -> xr.Dataset:
     count = paths.sizes["trajectory"]
     if count <= most:
         return paths
+    if has_weights(paths):  # a start keeps all its branches
+        start = start_numbers(paths)
+        drawn = np.random.default_rng(0).permutation(start.max() + 1)
+        enough = max(1, int(np.searchsorted(np.bincount(start)[drawn].cumsum(), most, "right")))
+        return paths.isel(trajectory=np.isin(start, drawn[:enough]))
     return paths.isel(trajectory=np.sort(np.random.default_rng(0).choice(count, most, replace=False)))
 
 

@@ -1,4 +1,4 @@
-"""What each endpoint counts for: its output step, less what rain, height and decay take away."""
+"""What each endpoint counts for: its step times its trajectory's weight, less what rain, height and decay take."""
 
 from collections import Counter
 from collections.abc import Mapping
@@ -11,6 +11,7 @@ import xarray as xr
 
 from trajlab._util.errors import InputError, listing
 from trajlab._util.rounding import nudged_down, nudged_up
+from trajlab.core.branches import weights_of
 from trajlab.core.trajectories import along_trajectory, has_position, output_steps
 
 HeightWeights = int | str | Mapping[float, float] | None
@@ -68,9 +69,10 @@ class Weighting:
 
     def apply(self, paths: xr.Dataset) -> Endpoints:
         ages = paths["age"].values.astype(float)
-        present = has_position(paths)
+        present, weights = has_position(paths), weights_of(paths)
+        present[weights == 0] = False
         remarks: Counter[str] = Counter()
-        hours = np.broadcast_to(output_steps(ages, present)[:, None], present.shape)
+        hours = np.broadcast_to((weights * output_steps(ages, present))[:, None], present.shape)
         if self.rain_threshold is not None:
             hours = hours * _before_rain(paths, self.rain_threshold, present, remarks)
         if self.lifetime is not None:
@@ -94,6 +96,11 @@ class ParticleWeighting(Weighting):
             "This method works along single paths, and a particle footprint keeps only hours by zone. "
             "For the paths of the mean wind, give it footprint(fp.paths, fp.zones)."
         )
+
+
+def step_hours(paths: xr.Dataset) -> np.ndarray:
+    """By (trajectory, 1): the time that passes at each endpoint, whatever the trajectory's weight."""
+    return output_steps(paths["age"].values.astype(float), has_position(paths))[:, None]
 
 
 def positive(name: str, value: Any, units: str) -> float:

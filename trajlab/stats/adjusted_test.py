@@ -63,7 +63,7 @@ def adjusted_p_values(
     if isinstance(fp.zones, Grid):
         reach = POSITION_ERROR_KM / (fp.zones.step * KM_PER_DEGREE)
         require_time(1e-8 * fp.zones.size * len(shifts) * (1 + reach), "The adjusted test", "Use larger cells.")
-    hours = sum_rows(fp.weighted, found.row_of, 1 / np.bincount(found.row_of + 1)[found.row_of + 1]).T.tocsr()
+    hours = sum_rows(fp.weighted, found.row_of, found.averaging).T.tocsr()
 
     def link(series: np.ndarray) -> np.ndarray:
         return blurred(hours @ series, fp.zones, POSITION_ERROR_KM)

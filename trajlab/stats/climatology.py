@@ -9,6 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from trajlab._util.errors import InputError, Notes
+from trajlab.core.branches import has_weights, quantile, weights_of, whole
 from trajlab.core.footprints import provenance
 from trajlab.core.grouping import groups_of
 from trajlab.core.results import plain
@@ -31,15 +32,18 @@ def match_paths(paths: xr.Dataset, values: pd.Series, notes: Notes) -> Matched:
         raise InputError(f"Concentrations belong to back trajectories, and {forward:,} of these run forward.")
     samples = as_samples(values)
     note_several_places(paths, notes)
-    return Matched(
-        samples, match(samples, along_trajectory(paths, "start_time"), notes), values.attrs.get("adjusted", "")
-    )
+    weights = weights_of(paths)
+    sample_of = match(samples, along_trajectory(paths, "start_time"), notes, weights)
+    return Matched(samples, np.where(weights > 0, sample_of, -1), weights, values.attrs.get("adjusted", ""))
 
 
 def concentrations_by(classes: pd.DataFrame, found: Matched) -> pd.DataFrame:
     """For each class, the number of samples and their spread. A sample counts once for each of its trajectories."""
     rows = classes.assign(sample=found.sample_of, value=found.samples.value[found.sample_of])[found.sample_of >= 0]
     groups = rows.groupby(list(classes.columns), observed=True)
+    if (found.weights != 1).any():
+        rows["weight"] = found.weights[found.sample_of >= 0]
+        return rows.groupby(list(classes.columns), observed=True)[["sample", "value", "weight"]].apply(_weighted)
     value = groups["value"]
     quartiles = {
         "lower_quartile": value.quantile(0.25),
@@ -47,6 +51,14 @@ def concentrations_by(classes: pd.DataFrame, found: Matched) -> pd.DataFrame:
         "upper_quartile": value.quantile(0.75),
     }
     return pd.DataFrame({"samples": groups["sample"].nunique(), "mean": value.mean(), **quartiles})
+
+
+def _weighted(rows: pd.DataFrame) -> pd.Series:
+    value, weight = rows["value"].to_numpy(), rows["weight"].to_numpy()
+    samples = whole(rows.groupby("sample")["weight"].sum().clip(upper=1).to_numpy().sum())
+    shares = {"lower_quartile": 0.25, "median": 0.5, "upper_quartile": 0.75}
+    quartiles = {name: quantile(value, weight, share) for name, share in shares.items()}
+    return pd.Series({"samples": float(samples), "mean": np.average(value, weights=weight), **quartiles})
 
 
 def flow_climatology(
@@ -116,6 +128,9 @@ def flow_climatology(
     classes["speed"] = pd.Categorical.from_codes(np.searchsorted(edges, speed, side="right"), spans)
 
     count = classes.groupby(list(classes.columns), observed=True).size()
+    if has_weights(paths):
+        weights = classes.assign(weight=weights_of(paths)).groupby(list(classes.columns), observed=True)["weight"]
+        count = pd.Series(whole(weights.sum().to_numpy()), count.index)
     total = count.groupby(splits, observed=True).transform("sum") if splits else count.sum()
     table = pd.DataFrame({"trajectories": count, "share": 100 * count / total})
     attrs: dict[str, Any] = {"method": "flow_climatology", **plain(provenance(paths))}
@@ -202,14 +217,14 @@ def source_passage(
     found = match_paths(paths, values, notes)
     split = classify(found, percentile, threshold, notes)
     matched = found.sample_of >= 0
-    polluted = found.by_trajectory(split.by_sample)[matched]
+    polluted, weights = found.by_trajectory(split.by_sample)[matched], found.weights[matched]
     passing = nearest[matched] <= positive("radius", radius, "kilometres")
     scores = pd.Series(
         {
-            "trajectories": matched.sum(),
-            "passing": passing.sum(),
-            "polluted_share": 100 * polluted[passing].mean() if passing.any() else np.nan,
-            "overall_share": 100 * polluted.mean(),
+            "trajectories": float(whole(weights.sum())),
+            "passing": float(whole(weights[passing].sum())),
+            "polluted_share": 100 * np.average(polluted, weights=weights * passing) if passing.any() else np.nan,
+            "overall_share": 100 * np.average(polluted, weights=weights),
         }
     )
     settings = {"method": "source_passage", "source_lon": lon, "source_lat": lat, "radius": radius}

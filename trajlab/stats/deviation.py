@@ -7,6 +7,16 @@ import pandas as pd
 import xarray as xr
 
 from trajlab._util.errors import InputError, Notes, listing
+from trajlab.core.branches import (
+    BRANCH_ATTRS,
+    ROUNDING,
+    WEIGHT_ATTRS,
+    count_of,
+    has_weights,
+    start_numbers,
+    weights_of,
+    whole,
+)
 from trajlab.core.footprints import provenance
 from trajlab.core.sphere import distance, unit_vectors
 from trajlab.core.trajectories import (
@@ -77,13 +87,16 @@ def transport_deviation(a: xr.Dataset, b: xr.Dataset, *, levels: LevelPairs = No
         coords[f"level_{side}"] = ("pair", level_labels(paths))
         if "start_height" in paths.variables:
             coords[f"start_height_{side}"] = ("pair", along_trajectory(paths, "start_height"), {"units": "m"})
+    weights, pairs = weights_of(a)[:, None], np.isfinite(separation).sum(axis=0)
+    if has_weights(a):
+        coords["weight"], pairs = ("pair", weights[:, 0], WEIGHT_ATTRS), whole(weights[:, 0] @ np.isfinite(separation))
     pairing = listing(f"{x} with {y}" for x, y in zip(level_labels(a), level_labels(b), strict=True))
     return xr.Dataset(
         {
-            "ahtd": ("age", _mean(separation), {"long_name": "Horizontal deviation (AHTD)", "units": "km"}),
-            "rhtd": ("age", _mean(relative), {"long_name": "Relative deviation (RHTD)", "units": "%"}),
-            "avtd": ("age", _mean(vertical), {"long_name": "Vertical deviation (AVTD)", "units": "m"}),
-            "pairs": ("age", np.isfinite(separation).sum(axis=0), {"long_name": "Pairs", "units": "1"}),
+            "ahtd": ("age", _mean(separation, weights), {"long_name": "Horizontal deviation (AHTD)", "units": "km"}),
+            "rhtd": ("age", _mean(relative, weights), {"long_name": "Relative deviation (RHTD)", "units": "%"}),
+            "avtd": ("age", _mean(vertical, weights), {"long_name": "Vertical deviation (AVTD)", "units": "m"}),
+            "pairs": ("age", pairs, {"long_name": "Pairs", "units": "1"}),
             "separation": (("pair", "age"), separation, {"long_name": "Separation", "units": "km"}),
         },
         coords,
@@ -137,16 +150,39 @@ def _paired(a: xr.Dataset, b: xr.Dataset, levels: LevelPairs, notes: Notes) -> t
             f"The two sets have no start in common. The first runs from {period(along_trajectory(a, 'start_time'))}, "
             f"the second from {period(along_trajectory(b, 'start_time'))}."
         )
-    spare_a, spare_b = (p.sizes["trajectory"] - pairs[row].nunique() for p, row in ((a, "row_a"), (b, "row_b")))
+    spare_a, spare_b = (
+        count_of(weights_of(paths)[~np.isin(start_numbers(paths), pairs[start])])
+        for paths, start in ((a, "start_a"), (b, "start_b"))
+    )
     if spare_a or spare_b:
         notes.add(
             f"{len(pairs):,} pairs; {spare_a:,} trajectories of the first set and {spare_b:,} of the second have none"
         )
     order = np.argsort(in_a)
-    return (
-        a.isel(trajectory=pairs["row_a"].to_numpy(), age=in_a[order]),
-        b.isel(trajectory=pairs["row_b"].to_numpy(), age=in_b[order]),
-    )
+    a, b = a.isel(age=in_a[order]), b.isel(age=in_b[order])
+    if has_weights(a) or has_weights(b):
+        return _paired_branches(a, b, pairs)
+    return a.isel(trajectory=pairs["row_a"].to_numpy()), b.isel(trajectory=pairs["row_b"].to_numpy())
+
+
+def _paired_branches(a: xr.Dataset, b: xr.Dataset, pairs: pd.DataFrame) -> tuple[xr.Dataset, xr.Dataset]:
+    """Lay the weights of two starts' branches side by side, in their order, and cut both wherever either has an edge.
+
+    Each branch keeps its weight in all, so the maps stay the same. A single path is paired with every branch.
+    """
+    sides = [(pd.Series(weights := weights_of(one)).groupby(start_numbers(one)).indices, weights) for one in (a, b)]
+    pieces = []
+    for starts in pairs[["start_a", "start_b"]].to_numpy():
+        rows = [rows_of[start] for (rows_of, _), start in zip(sides, starts, strict=True)]
+        ends = [np.cumsum(weights[own]) for (_, weights), own in zip(sides, rows, strict=True)]
+        edges = np.unique(np.concatenate([[0], *(one / one[-1] for one in ends)]))
+        middles, widths = (edges[1:] + edges[:-1]) / 2, np.diff(edges)
+        middles, widths = (one[widths > ROUNDING**2] for one in (middles, widths))
+        picked = [own[np.searchsorted(one / one[-1], middles)] for own, one in zip(rows, ends, strict=True)]
+        pieces.append([*picked, widths * min(one[-1] for one in ends), np.arange(len(widths), dtype=np.int32)])
+    row_a, row_b, weight, branch = map(np.concatenate, zip(*pieces, strict=True))
+    coords = {"weight": ("trajectory", weight, WEIGHT_ATTRS), "branch": ("trajectory", branch, BRANCH_ATTRS)}
+    return a.isel(trajectory=row_a).assign_coords(coords), b.isel(trajectory=row_b).assign_coords(coords)
 
 
 def _shared_receptors(a: xr.Dataset, b: xr.Dataset, notes: Notes) -> tuple[np.ndarray, np.ndarray]:
@@ -174,7 +210,9 @@ def _shared_receptors(a: xr.Dataset, b: xr.Dataset, notes: Notes) -> tuple[np.nd
 def _keys(paths: xr.Dataset, site: np.ndarray, wanted: list[str | float] | None, which: str) -> pd.DataFrame:
     keys = pd.DataFrame({"site": site, "time": along_trajectory(paths, "start_time"), "level": level_labels(paths)})
     keys["time"] = keys["time"].astype("datetime64[ns]")
-    keys = keys[(site >= 0) & has_position(paths).any(axis=1)].rename_axis("row").reset_index()
+    keys["start"] = start_numbers(paths)
+    keys = keys[(site >= 0) & has_position(paths).any(axis=1) & (weights_of(paths) > 0)].drop_duplicates("start")
+    keys = keys.rename_axis("row").reset_index()
     if keys.duplicated(["site", "time", "level"]).any():
         raise InputError(f"The {which} set has several runs for one receptor, time and level. Select one model.")
     if wanted is not None:
@@ -200,6 +238,6 @@ def _length_so_far(lon: np.ndarray, lat: np.ndarray, ages: np.ndarray) -> np.nda
     return length
 
 
-def _mean(values: np.ndarray) -> np.ndarray:
-    count = np.isfinite(values).sum(axis=0)
-    return np.nansum(values, axis=0) / np.where(count > 0, count, np.nan)
+def _mean(values: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    count = (weights * np.isfinite(values)).sum(axis=0)
+    return np.nansum(weights * values, axis=0) / np.where(count > 0, count, np.nan)

@@ -131,7 +131,8 @@ def _country_shares(fp: Footprint, grid: Grid, sources: xr.Dataset, year: int | 
 
 def _mean_of_years(fp: Footprint, sources: xr.Dataset, year: int | None, notes: Notes) -> tuple[xr.Dataset, pd.Index]:
     """The sources of the years that the trajectories use, each scaled by its year's share of them; and those years."""
-    weights = pd.Series(inventory_years(fp, sources, year, notes)[fp.present]).value_counts(normalize=True).sort_index()
+    used = inventory_years(fp, sources, year, notes)[fp.present]
+    weights = pd.Series(fp.weights[fp.present]).groupby(used).sum() / fp.count
     weight = pd.Series(sources["year"].values).map(weights).to_numpy(dtype=float, na_value=0.0, copy=True)
     chosen = sources.isel(source=weight > 0)
     if np.isnan(chosen["west"].values).all():

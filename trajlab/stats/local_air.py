@@ -46,5 +46,6 @@ def _on_arrival(paths: xr.Dataset) -> np.ndarray:
 
 def _mean_by_sample(by_trajectory: np.ndarray, found: Matched) -> np.ndarray:
     known, count = np.isfinite(by_trajectory) & (found.row_of >= 0), len(found.measured)
-    totals, counts = (np.bincount(found.row_of[known], weights, count) for weights in (by_trajectory[known], None))
+    amounts = (found.weights * by_trajectory, found.weights)
+    totals, counts = (np.bincount(found.row_of[known], one[known], count) for one in amounts)
     return totals / np.where(counts > 0, counts, np.nan)

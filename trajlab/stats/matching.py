@@ -11,6 +11,7 @@ import pandas as pd
 import xarray as xr
 
 from trajlab._util.errors import InputError, Notes
+from trajlab.core.branches import count_of
 from trajlab.core.footprints import Footprint, require_footprint
 from trajlab.core.grouping import MONTHS
 from trajlab.core.samples import Samples, as_samples, match
@@ -31,6 +32,7 @@ NEGLIGIBLE = 0.01
 class Matched:
     samples: Samples
     sample_of: np.ndarray  # by trajectory; -1 for none
+    weights: np.ndarray  # what each trajectory counts for
     adjusted: str = ""  # what adjust took out of the series
 
     @cached_property
@@ -42,6 +44,11 @@ class Matched:
     def row_of(self) -> np.ndarray:
         """By trajectory: the place of its sample among the used ones, or -1."""
         return np.where(self.sample_of >= 0, np.cumsum(self.used)[self.sample_of] - 1, -1)
+
+    @cached_property
+    def averaging(self) -> np.ndarray:
+        """By trajectory: the factor that averages a sample's rows of a footprint, which hold their weights already."""
+        return np.nan_to_num(ratio(np.ones(1), np.bincount(self.row_of + 1, self.weights)[self.row_of + 1]))
 
     @property
     def measured(self) -> np.ndarray:
@@ -76,7 +83,7 @@ class Matched:
         return {
             "species": self.samples.species,
             "species_units": self.samples.units,
-            "matched_trajectories": int((self.sample_of >= 0).sum()),
+            "matched_trajectories": count_of(self.weights[self.sample_of >= 0]),
             "matched_samples": int(self.used.sum()),
             "first_sample": str(np.datetime_as_string(start[0], "m")),
             "last_sample": str(np.datetime_as_string(start[-1], "m")),
@@ -120,8 +127,8 @@ def match_footprint(fp: Footprint, values: pd.Series, method: str, notes: Notes)
     if len(fp.settings["receptor_lon"]) > 1:
         note_several_places(fp.paths, notes)
     sample_of = np.full(len(fp.present), -1)
-    sample_of[fp.present] = match(samples, fp.start_times[fp.present], notes)
-    return Matched(samples, sample_of, values.attrs.get("adjusted", ""))
+    sample_of[fp.present] = match(samples, fp.start_times[fp.present], notes, fp.weights[fp.present])
+    return Matched(samples, sample_of, fp.weights, values.attrs.get("adjusted", ""))
 
 
 @dataclass(frozen=True)

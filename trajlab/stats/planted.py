@@ -92,7 +92,7 @@ def plant_sources(
     paths = fp.paths.assign_coords({f"drift_{name}": ("trajectory", values) for name, values in drift.items()})
     decay = np.inf if lifetime is None else positive("lifetime", lifetime, "hours")
     gains = np.concatenate(by_part(partial(_gains, sources=table, weighting=fp.weighting, lifetime=decay), paths))
-    signal = np.bincount(arrival, gains) / np.bincount(arrival)
+    signal = np.bincount(arrival, gains) / np.maximum(np.bincount(arrival, fp.weights), 1e-300)
     if signal.max() < 1e-3 * table["strength"].max():
         raise InputError("No trajectory comes near these sources, so the receptor would measure nothing of them.")
     measured = (signal + background * signal.mean()) * random.lognormal(-(noise**2) / 2, noise, len(times))

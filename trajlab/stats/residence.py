@@ -4,7 +4,7 @@ import numpy as np
 import xarray as xr
 
 from trajlab._util.errors import InputError, Notes
-from trajlab.core.footprints import Footprint, require_footprint, rows_crossing
+from trajlab.core.footprints import Footprint, require_footprint
 from trajlab.stats.panels import by_groups
 
 
@@ -41,8 +41,8 @@ def residence_time(fp: Footprint) -> xr.Dataset:
     (array([[37.5, 50. , 12.5]]), array([[ 75., 100.,  25.]]))
     """
     variables = residence_variables(fp)
-    crossing = fp.crossings if fp.weighted is fp.hours else rows_crossing(fp.weighted)
-    frequency = np.where(fp.crossings > 0, 100 * crossing / fp.present.sum(), np.nan)
+    crossing = fp.crossings if fp.weighted is fp.hours else fp.rows_crossing(fp.weighted)
+    frequency = np.where(fp.crossings > 0, 100 * crossing / fp.count, np.nan)
     variables["frequency"] = (frequency, "Trajectories that cross", "%")
     return fp.result(variables, Notes(), method="residence_time", direction=direction_of(fp))
 

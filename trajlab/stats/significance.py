@@ -154,7 +154,7 @@ def significance(
             'method="adjusted" does'
         )
     elif method != "adjusted" and not np.any(q_value < 0.05):
-        notes.add('No zone has q under 0.05. The test with method="adjusted" finds weaker links')
+        notes.add("No zone has q under 0.05. The adjusted test finds weaker links")
     variables = {
         "p_value": (p_value, "p-value", "1"),
         "q_value": (q_value, "q-value", "1"),

@@ -7,6 +7,7 @@ import pandas as pd
 import xarray as xr
 
 from trajlab._util.errors import InputError, Notes
+from trajlab.core.branches import by_start
 from trajlab.core.samples import Samples, as_samples
 from trajlab.core.trajectories import period
 
@@ -101,6 +102,7 @@ def _as_samples(modelled: xr.DataArray | pd.Series) -> Samples:
         and np.ptp(modelled["start_lon"].values) + np.ptp(modelled["start_lat"].values) > 0.5
     ):
         raise InputError("These trajectories arrive at several receptors. Select the one that was measured.")
+    modelled = by_start(modelled)
     order = np.argsort(modelled[clock[0]].values)
     order = order[np.isfinite(modelled.values[order])]
     if order.size == 0:

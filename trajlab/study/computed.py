@@ -134,14 +134,15 @@ def _joined(parts: list[xr.Dataset], starts: pd.DataFrame, hours: float, notes: 
     """Those that are asked for, in that order."""
     parts = [part for part in parts if pd.Series(part[ASKED].values).isin(starts[ASKED]).any()]
     paths = xr.concat(parts, "trajectory", data_vars="all", coords="minimal", compat="override", join="outer")
-    rows = pd.Series(range(paths.sizes["trajectory"]), paths[ASKED].values).groupby(level=0).first()
-    paths = paths.isel(trajectory=rows.reindex(starts[ASKED]).dropna().to_numpy(int)).drop_vars(ASKED)
+    kept = pd.DataFrame({name: paths[name].values for name in (ASKED, "branch") if name in paths.coords})
+    rows = starts[[ASKED]].merge(kept.drop_duplicates().reset_index())["index"]
+    paths = paths.isel(trajectory=rows.to_numpy()).drop_vars(ASKED)
     # What each period said in numbers is counted afresh for the whole.
     for part in parts:
         for remark in notes_in({"notes": part.attrs.get("remarks", "")}):
             if not remark.endswith("see end_reason.") and not remark.startswith(("Left out", "The meteorology lacks")):
                 notes.add(remark.removesuffix("."))
-    note_endings(paths["end_reason"].values, hours, notes)
+    note_endings(paths["end_reason"].values, hours, notes, "branch" in paths.coords)
     paths.attrs.pop("remarks", None)
     return paths.assign_attrs(notes=notes.publish())
 

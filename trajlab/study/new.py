@@ -51,6 +51,7 @@ def propose_study(
     archive: str | None = None,
     hours: float | None = None,
     name: str | None = None,
+    vertical: str | None = None,
     **reading: Any,
 ) -> Proposal:
     """A study of a file of samples. ``reading`` holds keywords of ``read_samples``. Nothing is fetched or written."""
@@ -62,7 +63,7 @@ def propose_study(
         raise InputError(f"{Path(samples).name} has no valid sample.")
     sites = table.attrs.get("sites", [])
     name = name or reading.get("site") or (sites[0] if len(sites) == 1 else Path(samples).name.partition(".")[0])
-    compute = _compute_table(intervals[0], archive, hours)
+    compute = _compute_table(intervals[0], archive, hours) | ({"vertical": vertical} if vertical else {})
     species = sorted((one for one in table if table[one].notna().any()), key=lambda one: bool(WEATHER.match(one)))
     settings = {"species": species[0], **{key: SETTINGS[key].default for key in ("test", "count_weights")}}
     content = {

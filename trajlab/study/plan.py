@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from trajlab._util.errors import InputError, listing, require_choice
+from trajlab.core.branches import trajectory_count
 from trajlab.core.selection import select
 from trajlab.core.trajectories import is_forward
 from trajlab.core.zones import Grid
@@ -54,9 +55,9 @@ def subject(study: Study) -> str:
     """What a run of the study's own settings is about, since it may have left some of that to the defaults."""
     chosen = with_defaults(study, study.settings)
     named = [f"{name} {chosen[name]}" for name in ("receptor", "model", "species") if chosen[name]]
-    kept = select(study.paths.drop_dims("age"), **keywords_for(select, FILTERS, chosen)).sizes["trajectory"]
+    kept = trajectory_count(select(study.paths.drop_dims("age"), **keywords_for(select, FILTERS, chosen)))
     together = [f"together: {listing(chosen['receptors'])}"] if chosen["receptors"] else []
-    return "; ".join([*named, f"{kept:,} of {study.paths.sizes['trajectory']:,} trajectories", *together])
+    return "; ".join([*named, f"{kept:,} of {trajectory_count(study.paths):,} trajectories", *together])
 
 
 def unused(settings: Mapping[str, Any], calls: list[Call]) -> list[str]:

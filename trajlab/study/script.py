@@ -173,10 +173,15 @@ class Script:
     def add_comparison(self) -> None:
         chosen, varied = self.chosen, self.chosen["compare"]
         if chosen["first"] is None or chosen["second"] is None:
-            raise InputError("The comparison needs the settings first and second: two models, start levels or seasons.")
+            raise InputError("The comparison needs the settings first and second: what it sets side by side.")
         values = (self.need("values"),) if chosen["species"] else ()
         for side, which in (("a", "first"), ("b", "second")):
             one = (chosen["seasons"] or {}).get(chosen[which], chosen[which]) if varied == "season" else chosen[which]
+            if varied == "vertical":
+                self.add(side, select, ALL_PATHS, settings=FILTERS)
+                again, used = (Name(side), one, chosen["arrivals"]), ("compare", which, "arrivals")
+                self.calls.append(Call(side, Name("study.recomputed"), again, settings=used))
+                continue
             keywords = {varied: [one] if varied == "levels" else one}
             self.add(side, select, ALL_PATHS, settings=FILTERS, keywords=keywords, also=("compare", which, "seasons"))
         if varied != "season":

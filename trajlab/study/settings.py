@@ -49,9 +49,12 @@ TRAJECTORIES = (
 )
 COMPARISON = (
     Setting("compare", str, "Compare", "What differs between the two sets of trajectories.", "model",
-            {"Two models": "model", "Two start heights": "levels", "Two seasons": "season"}, closed=True),
-    Setting("first", str, "First", "The first model, start level or season."),
-    Setting("second", str, "Second", "The model, start level or season to set beside the first."),
+            {"Two models": "model", "Two start heights": "levels", "Two seasons": "season",
+             "Two vertical motions": "vertical"}, closed=True),
+    Setting("first", str, "First", "The first model, start level, season or vertical motion."),
+    Setting("second", str, "Second", "The one to set beside the first."),
+    Setting("arrivals", int, "Arrivals", "How many are computed anew to compare two vertical motions.", 120,
+            limits=(1, None)),
 )
 POLLUTION = (
     Setting("species", str, "Species", "The measured pollutant. By default the first in the file."),

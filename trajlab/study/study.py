@@ -10,6 +10,7 @@ import pandas as pd
 import xarray as xr
 
 from trajlab._util.errors import InputError, Notes, listing, notes_in, require_choice
+from trajlab.core.branches import count_of, trajectory_count, weights_of
 from trajlab.core.samples import as_samples
 from trajlab.core.selection import starting_at
 from trajlab.core.trajectories import (
@@ -29,6 +30,7 @@ from trajlab.met.opening import open_meteorology
 from trajlab.stats.findings.attribution import DOMINANT_PERCENT
 from trajlab.stats.shares import share_table
 from trajlab.study.bundled import national_sulphur
+from trajlab.study.recomputing import recomputed
 from trajlab.study.settings import FORMAT_VERSION, defaults
 
 GRID_EDGES = ("west", "east", "south", "north")
@@ -110,7 +112,7 @@ class Study:
         self._grids: dict[tuple[Any, ...], Grid] = {}
 
     def __repr__(self) -> str:
-        return f"<Study {self.name!r}: {self.paths.sizes['trajectory']:,} trajectories>"
+        return f"<Study {self.name!r}: {trajectory_count(self.paths):,} trajectories>"
 
     @property
     def has_paths(self) -> bool:
@@ -173,6 +175,17 @@ class Study:
             asked = period([one for one in (first, last) if one is not None])
             raise InputError(f"There are no weather observations for {asked}.{held}")
         return kept
+
+    def recomputed(self, paths: xr.Dataset, vertical: str, arrivals: int | None = None) -> xr.Dataset:
+        """The starts of ``paths``, followed through the study's weather with this vertical motion.
+
+        With ``arrivals``, at most so many start times are kept, spread evenly over the record.
+        """
+        if self.meteorology is None:
+            raise InputError(
+                f"{self.name} has no weather to compute from. Add a [meteorology] table to its study file."
+            )
+        return recomputed(self.meteorology, paths, vertical, arrivals)
 
     def position(self, receptor: str) -> tuple[float, float]:
         """A receptor's longitude and latitude in degrees; for one that moves, the first."""
@@ -299,9 +312,9 @@ class Study:
         if not self.has_paths:
             return [("Trajectories", "none"), ("Receptors", listing(self.receptors, 30) or "none")]
         paths = self.paths
-        forward = int(is_forward(paths).sum())
-        count = paths.sizes["trajectory"]
+        forward, count = count_of(weights_of(paths)[is_forward(paths)]), trajectory_count(paths)
         direction = "backward" if not forward else "forward" if forward == count else f"{forward:,} of them forward"
+        direction += f", in {paths.sizes['trajectory']:,} branches" * ("branch" in paths.coords)
         extras = [name.replace("_", " ") for name in ("height", "rain", "mixing_depth") if has_variable(paths, name)]
         files = len(set(paths["file"].values))
         return [
@@ -317,10 +330,11 @@ class Study:
         ]
 
     def _matches(self, measurements: Measurements, species: Collection[str] | None) -> list[tuple[str, str]]:
-        times = self.paths["start_time"].values
+        times, weights = self.paths["start_time"].values, weights_of(self.paths)
         where = ""
         if measurements.receptor:
-            times, where = times[self.paths["receptor"].values == measurements.receptor], f" at {measurements.receptor}"
+            here, where = self.paths["receptor"].values == measurements.receptor, f" at {measurements.receptor}"
+            times, weights = times[here], weights[here]
         rows = []
         for name, values in measurements.table.items():
             if species is not None and name not in species:
@@ -328,9 +342,9 @@ class Study:
             text = "no valid sample"
             if values.notna().any():
                 samples = as_samples(values)
-                matched = int((samples.holding(times) >= 0).sum())
+                matched = count_of(weights[samples.holding(times) >= 0])
                 text = f"{len(samples.value):,} samples, {period([samples.start[0], samples.end.max()])}"
-                text += f"; {matched:,} of {len(times):,} trajectories found a sample" * self.has_paths
+                text += f"; {matched:,} of {count_of(weights):,} trajectories found a sample" * self.has_paths
             rows.append((f"{name}{where}", text))
         return rows
 

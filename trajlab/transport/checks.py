@@ -41,6 +41,8 @@ def choose_recipe(
         needed.append("temperature")
         if like_hysplit and len({met.mesh(index) for index in range(len(met.times))}) > 1:
             raise InputError(f"The grid of {met.name} moves, so isentropic motion needs like_hysplit=False.")
+    elif vertical == "branching":
+        needed.append("temperature")
     elif in_mixing_layer:
         needed.append("temperature" if diagnose_mixing and "mixing_depth" not in met.variables else "mixing_depth")
     for name in needed:

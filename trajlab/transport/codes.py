@@ -9,7 +9,12 @@ ON_PRESSURE, ON_HEIGHT, ON_THETA, ON_ALTITUDE, ON_SCALED = range(5)
 LID = 25_000.0  # m
 SHALLOWEST_LAYER = 50.0  # m; a mixing depth can be 0, and a mean needs some depth
 
-WAITING, RUNNING, COMPLETE, OUTSIDE, ABOVE_TOP, BURIED, NO_VALUE, NO_TIME = range(8)
+# The layers of branching trajectories, and the critical inversion between the upper two (Günaydın 2000, 3.1).
+SURFACE_TOP, UPPER_TOP = 300.0, 3000.0  # m
+INVERSION_GRADIENT, INVERSION_RISE = 0.005, 2.0  # K/m and K
+THINNEST_BRANCH = 1.0  # m; a puff that reaches less far into a layer does so by rounding
+
+WAITING, RUNNING, COMPLETE, OUTSIDE, ABOVE_TOP, BURIED, NO_VALUE, NO_TIME, ABOVE_LAYERS, UNUSED = range(10)
 END_REASONS = {
     COMPLETE: "complete",
     OUTSIDE: "left the domain",
@@ -37,6 +42,22 @@ PARCEL = np.dtype(
         ("status", "i8"),
         ("grounded", "?"),
         ("started_under_ground", "?"),
+    ],
+    align=True,
+)
+PUFF = np.dtype(
+    [
+        *((name, PARCEL[name]) for name in PARCEL.names or ()),
+        ("days", "f8"),  # the start, as sun_height takes it
+        ("bottom", "f8"),
+        ("top", "f8"),
+        ("weight", "f8"),
+        ("shares", "f8", 3),  # by layer, while it divides
+        ("rows", "i8"),  # its own, and those left for its branches
+        ("lot", "u8"),
+        ("day", "?"),
+        ("at_twilight", "?"),
+        ("by_lot", "?"),
     ],
     align=True,
 )

@@ -13,6 +13,7 @@ from trajlab._util import limits
 from trajlab._util.capacity import require_memory, within_memory
 from trajlab._util.errors import InputError, Notes, listing, notes_in, require_choice, warn
 from trajlab._util.partitions import run_partitions
+from trajlab.core.branches import MERE_LABEL
 from trajlab.core.sphere import wrap_longitude
 from trajlab.core.trajectories import VARIABLES, describe_variables
 from trajlab.io.trajectories.store import fill_store
@@ -20,11 +21,12 @@ from trajlab.met.atmosphere import KAPPA
 from trajlab.met.meteorology import Meteorology
 from trajlab.met.progress import Progress, reporter
 from trajlab.met.slices import Recipe
-from trajlab.transport import checks, codes
+from trajlab.transport import branching, checks, codes
 from trajlab.transport.starts import START_COLUMNS, checked_starts, start_labels
 from trajlab.transport.time_loop import core_count, step_through_time
 
-VERTICAL_MOTIONS = ("kinematic", "isobaric", "isentropic", "layer_mean", "divergence")
+VERTICAL_MOTIONS = ("kinematic", "isobaric", "isentropic", "layer_mean", "divergence", "branching")
+MAX_BRANCHES = 32
 RESERVED_NAMES = {*VARIABLES, "trajectory", "start_time", "end_reason"} - set(START_COLUMNS)
 THETA_LEEWAY = 0.5  # K
 SECOND = np.timedelta64(1, "s")
@@ -47,6 +49,7 @@ def compute_trajectories(
     vertical: str = "kinematic",
     output_step: float = 1.0,
     layer: tuple[float, float] | str = (300.0, 2000.0),
+    max_branches: int = MAX_BRANCHES,
     like_hysplit: bool | None = None,
     diagnose_mixing_depth: bool = False,
     missing_times: str = "raise",
@@ -76,15 +79,18 @@ def compute_trajectories(
         coordinates. ``start_schedule`` and ``ensemble_starts`` make such tables.
     hours : float
         The length of the run; negative for back trajectories.
-    vertical : {"kinematic", "isobaric", "isentropic", "layer_mean", "divergence"}
+    vertical : {"kinematic", "isobaric", "isentropic", "layer_mean", "divergence", "branching"}
         ``"kinematic"`` follows the vertical velocity, ``"isobaric"`` keeps pressure and ``"isentropic"`` keeps
         potential temperature. ``"layer_mean"`` keeps the height, and moves with the mean wind of ``layer``.
         ``"divergence"`` works the vertical velocity out from the winds, as ``"kinematic"`` does for ARL files that
-        have none.
+        have none. ``"branching"`` moves with the mean wind of one of three layers, and divides among them at sunrise
+        and sunset, as the BAT model does (Günaydın 2000, 3.1).
     output_step : float, default 1
         Hours between endpoints.
     layer : (bottom, top) or "mixing"
         In m above ground, or from the ground to the mixing depth.
+    max_branches : int, default 32
+        The most branches that a start may have, up to 4,096.
     like_hysplit : bool, optional
         True makes HYSPLIT's two approximations, and is the default for its own (ARL) files: kinematic motion counts
         from terrain-following surfaces, and isentropic motion follows the slope of the surface, here to within
@@ -110,7 +116,8 @@ def compute_trajectories(
     xarray.Dataset
         As from ``read_trajectories``: ``lon``, ``lat``, ``height`` and ``pressure`` by (trajectory, age) and, where
         the data allow, ``temperature``, ``potential_temperature``, ``terrain``, ``rain`` and ``mixing_depth``. The
-        coordinate ``end_reason`` says why each path ends.
+        coordinate ``end_reason`` says why each path ends. Each branch is a whole path from the start, with the
+        coordinates ``branch`` and ``weight``. A start's weights add up to 1, and every statistic honours them.
 
     Examples
     --------
@@ -130,7 +137,10 @@ def compute_trajectories(
     table = checked_starts(starts)
     if taken := RESERVED_NAMES & set(table.columns):
         raise InputError(f"The trajectories have their own {listing(sorted(taken))}. Rename that column of the starts.")
-    ages = ages_of(hours, output_step, 1 if store else len(table))
+    if vertical == "branching":
+        branching.check(table, max_branches)
+    rows = int(max_branches) if vertical == "branching" else 0
+    ages = ages_of(hours, output_step, 1 if store else len(table), rows)
     bounds = _layer_bounds(layer) if vertical == "layer_mean" else (0.0, 0.0)
     like_hysplit = vertical in met.like_hysplit if like_hysplit is None else bool(like_hysplit)
     recipe = checks.choose_recipe(met, vertical, like_hysplit, bounds[1] < 0, diagnose_mixing_depth, notes)
@@ -153,10 +163,12 @@ def compute_trajectories(
         settings["like_hysplit"] = int(like_hysplit)
     if vertical == "layer_mean":
         settings["layer"] = "mixing layer" if bounds[1] < 0 else f"{bounds[0]:g} to {bounds[1]:g} m"
+    if vertical == "branching":
+        settings["max_branches"] = rows
     if met.synthetic:
         settings["synthetic"] = met.synthetic_label
     settings["notes"] = "\n".join([*met.notes, *notes.lines()])
-    job = _Job(met, recipe, run, ages, vertical, settings, workers and int(workers))
+    job = _Job(met, recipe, run, ages, vertical, settings, workers and int(workers), rows)
     if client is None:
         points = met.mesh(0).nx * met.mesh(0).ny * len(recipe.levels)
         require_memory(BYTES_PER_POINT * points, f"Three times of {met.name}", "Use a smaller area, or fewer levels.")
@@ -184,27 +196,36 @@ class _Job:
     vertical: str
     attrs: dict[str, Any]
     threads: int | None
+    branches: int  # the rows kept for each start's branches; 0 if there are none
 
     def compute(self, starts: tuple[pd.DataFrame, Ranges], report: Progress | None = None) -> xr.Dataset:
         met, recipe, notes, (table, ranges) = self.met, self.recipe, Notes(), starts
-        parcels = _parcels(met, table)
-        output = np.full((len(codes.RECORDED), len(table), len(self.ages)), np.nan)
+        parcels, each = _parcels(met, table), self.branches or 1
+        if self.branches:
+            parcels = branching.as_puffs(parcels, table, each)
+            ranges = np.repeat(ranges[0], each), np.repeat(ranges[1], each)
+        output = np.full((len(codes.RECORDED), len(parcels), len(self.ages)), np.nan)
         for done, total, rows in step_through_time(
             met, recipe, self.run, parcels, ranges, output, self.threads or core_count()
         ):
-            _require_begun(met, recipe, table, parcels, rows)
+            _require_begun(met, recipe, table, parcels[::each], rows // each)
             if report:
                 report(done, total)
+        _note_groundings(table, parcels[::each], self.vertical, notes)
+        if self.branches:
+            used = branching.in_use(parcels, each)
+            output, parcels, table = output[:, used], parcels[used], table.iloc[used // each]
         paths = _dataset(output, self.ages, table, parcels, recipe, f"{met.name} {self.vertical.replace('_', ' ')}")
-        _note_groundings(table, parcels, self.vertical, notes)
-        note_endings(paths["end_reason"].values, abs(self.ages[-1]), notes)
+        if self.branches:
+            paths = branching.with_weights(paths, parcels, used // each, notes)
+        note_endings(paths["end_reason"].values, abs(self.ages[-1]), notes, bool(self.branches))
         return paths.assign_attrs(self.attrs, notes="\n".join([*notes_in(self.attrs), *notes.lines()]))
 
 
 def _by_partition(
     job: _Job, table: pd.DataFrame, ranges: Ranges, client: Any, store: str | os.PathLike | None, report: Progress
 ) -> xr.Dataset:
-    size = max(1, PARTITION_ENDPOINTS // len(job.ages))
+    size = max(1, PARTITION_ENDPOINTS // (len(job.ages) * (job.branches or 1)))
     rows = [slice(first, first + size) for first in range(0, len(table), size)]
     parts = [(table[one].reset_index(drop=True), (ranges[0][one], ranges[1][one])) for one in rows]
     options: dict[str, Any] = {"client": client, "progress": lambda done: report(done, len(parts))}
@@ -217,7 +238,7 @@ def _by_partition(
     return xr.concat(results, "trajectory", coords="minimal", compat="override").assign_attrs(notes="\n".join(notes))
 
 
-def ages_of(hours: float, output_step: float, count: int) -> np.ndarray:
+def ages_of(hours: float, output_step: float, count: int, branches: int = 0) -> np.ndarray:
     if not isinstance(hours, Real) or not 0 < abs(hours) < 1e5:
         raise InputError(f"hours is the length of the run, negative for back trajectories, not {hours!r}.")
     if not isinstance(output_step, Real) or not 1 / 3600 <= output_step < np.inf:
@@ -226,10 +247,13 @@ def ages_of(hours: float, output_step: float, count: int) -> np.ndarray:
     steps, rest = divmod(round(abs(hours) * 3600), seconds)
     if rest or not steps:
         raise InputError(f"A run of {abs(hours):g} h is not a whole number of output steps of {output_step:g} h.")
-    work = f"{count:,} trajectories by {steps + 1:,} ages"
+    work, remedy, size = f"{count:,} trajectories by {steps + 1:,} ages", SMALLER, BYTES_PER_ENDPOINT
+    if branches:
+        work = f"{count:,} starts with up to {branches:,} branches by {steps + 1:,} ages"
+        remedy, size, count = f"Lower max_branches. {SMALLER}", size + 8 * len(codes.RECORDED), count * branches
     if count * (steps + 1) > limits.TRAJECTORY_SLOTS:
-        raise InputError(f"{work} is over the limit of {limits.TRAJECTORY_SLOTS:,}. {SMALLER}")
-    require_memory(BYTES_PER_ENDPOINT * count * (steps + 1), work, SMALLER)
+        raise InputError(f"{work} is over the limit of {limits.TRAJECTORY_SLOTS:,}. {remedy}")
+    require_memory(size * count * (steps + 1), work, remedy)
     return np.arange(steps + 1) * (seconds if hours > 0 else -seconds) / 3600
 
 
@@ -249,7 +273,7 @@ def vertical_coordinate(vertical: str, recipe: Recipe) -> int:
     if recipe.like_hysplit and vertical in ("kinematic", "divergence", "isentropic"):
         return codes.ON_SCALED
     if vertical not in ("kinematic", "divergence"):
-        return {"isobaric": codes.ON_PRESSURE, "isentropic": codes.ON_THETA, "layer_mean": codes.ON_HEIGHT}[vertical]
+        return {"isobaric": codes.ON_PRESSURE, "isentropic": codes.ON_THETA}.get(vertical, codes.ON_HEIGHT)
     return codes.ON_PRESSURE if recipe.has_omega else codes.ON_ALTITUDE
 
 
@@ -303,6 +327,8 @@ def _require_begun(
     alike = (parcels["recorded"] == 0) & (parcels["status"] == status)
     if status == codes.ABOVE_TOP:
         raise checks.above_the_top(met, recipe, table, alike)
+    if status == codes.ABOVE_LAYERS:
+        raise branching.above_the_layers(table, alike)
     cause = "has every level below the ground" if status == codes.BURIED else "has missing values"
     raise InputError(f"{met.name} {cause} at the start {listing(start_labels(table, alike), 3)}. Start elsewhere.")
 
@@ -314,10 +340,11 @@ def _note_groundings(table: pd.DataFrame, parcels: np.ndarray, vertical: str, no
         notes.add(f"{grounded.sum():,} trajectories met the ground, and went on from there on a new {vertical} surface")
 
 
-def note_endings(reasons: np.ndarray, hours: float, notes: Notes) -> None:
+def note_endings(reasons: np.ndarray, hours: float, notes: Notes, branches: bool = False) -> None:
+    what = "branches" if branches else "trajectories"
     for status, reason in codes.END_REASONS.items():
         if status != codes.COMPLETE and (count := (reasons == reason).sum()):
-            notes.add(f"{count:,} of {len(reasons):,} trajectories {reason} before {hours:g} h; see end_reason")
+            notes.add(f"{count:,} of {len(reasons):,} {what} {reason} before {hours:g} h; see end_reason")
 
 
 def _dataset(
@@ -346,6 +373,8 @@ def _dataset(
         {name: (("trajectory", "age"), one) for name, one in values.items()},
         {"age": ages, **{name: ("trajectory", one) for name, one in labels.items()}},
     )
+    if "weight" in labels:
+        paths["weight"].attrs["long_name"] = MERE_LABEL
     if not {"temperature", "geopotential_height"} & set(recipe.names):
         paths["height"].attrs["estimated"] = "from pressure, in the standard atmosphere"
     return describe_variables(paths)

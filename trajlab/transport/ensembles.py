@@ -7,6 +7,7 @@ import pandas as pd
 import xarray as xr
 
 from trajlab._util.errors import InputError
+from trajlab.core.branches import has_weights, mean_by, start_numbers, weights_of, whole
 from trajlab.core.sphere import destination, distance, wrap_longitude
 from trajlab.core.trajectories import along_trajectory, as_trajectories
 from trajlab.transport.starts import checked_starts, room_for_starts
@@ -103,22 +104,28 @@ def ensemble_spread(paths: xr.Dataset) -> xr.Dataset:
     if np.bincount(group).max() < 2:
         raise InputError("These trajectories are no ensemble. Compute them from the starts of ensemble_starts.")
 
+    weights = weights_of(paths)
+
     def mean(values: np.ndarray) -> np.ndarray:
-        return pd.DataFrame(values).groupby(group).mean().to_numpy()[group]
+        return mean_by(group, values, weights)[group]
 
     lon, lat = (np.radians(paths[name].values.astype(float)) for name in ("lon", "lat"))
     x, y, z = mean(np.cos(lat) * np.cos(lon)), mean(np.cos(lat) * np.sin(lon)), mean(np.sin(lat))
     centre = np.degrees(np.arctan2(y, x)), np.degrees(np.arctan2(z, np.hypot(x, y)))
-    in_company = pd.DataFrame(lon).groupby(group).count().to_numpy()[group] > 1
+    present = np.isfinite(lon)
+    # The branches of a lone start are an ensemble of their own.
+    is_lone = pd.Series(start_numbers(paths)).groupby(group).transform("nunique").to_numpy() == 1
+    members = pd.DataFrame(present * np.where(is_lone, 1, weights)[:, None]).groupby(group).sum().to_numpy()
+    in_company = whole(members)[group] > 1
 
     def root_mean_square(values: np.ndarray) -> np.ndarray:
-        return np.sqrt(pd.DataFrame(values**2).where(in_company).mean().to_numpy())
+        return np.sqrt(mean_by(0 * group, np.where(in_company, values**2, np.nan), weights)[0])
 
     apart, height = distance(paths["lon"].values, paths["lat"].values, *centre), paths["height"].values
     results = {
         "spread": (root_mean_square(apart), "Horizontal spread", "km"),
         "height_spread": (root_mean_square(height - mean(height)), "Vertical spread", "m"),
-        "members": (np.isfinite(lon).sum(axis=0), "Members", "1"),
+        "members": (whole(weights @ present) if has_weights(paths) else present.sum(axis=0), "Members", "1"),
     }
     return xr.Dataset(
         {name: ("age", values, {"long_name": title, "units": unit}) for name, (values, title, unit) in results.items()},

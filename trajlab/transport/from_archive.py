@@ -20,9 +20,9 @@ from trajlab.met.archives.request import Cut, Estimate, Spans
 from trajlab.met.archives.source import Source, announce
 from trajlab.met.fields import FIELDS
 from trajlab.met.progress import Progress, reporter, share_of
-from trajlab.transport import codes
+from trajlab.transport import branching, codes
 from trajlab.transport.checks import NoMeteorology
-from trajlab.transport.compute import VERTICAL_MOTIONS, ages_of, compute_trajectories, note_endings
+from trajlab.transport.compute import MAX_BRANCHES, VERTICAL_MOTIONS, ages_of, compute_trajectories, note_endings
 from trajlab.transport.starts import checked_starts, start_labels
 
 # The km/h that a box allows for, and the hours after which air seldom gets farther. London's fastest back
@@ -75,7 +75,10 @@ def trajectories_from_archive(
         The trajectories, in the order of the starts; in a store, period by period.
     """
     require_choice("missing_times", missing_times, ("raise", "stop"))
-    ages_of(hours, options.get("output_step", 1.0), 1 if store else len(checked_starts(starts)))
+    branches = 0
+    if options.get("vertical") == "branching":
+        branching.check(checked_starts(starts), branches := options.get("max_branches", MAX_BRANCHES))
+    ages_of(hours, options.get("output_step", 1.0), 1 if store else len(checked_starts(starts)), branches)
     table, cut = _plan(archive, starts, hours, box, options, in_part=missing_times == "stop")
     spans, notes = Spans(*_spans(table, hours)), Notes()
     options = {"diagnose_mixing_depth": True, **options, "hours": hours, "missing_times": missing_times}
@@ -138,6 +141,10 @@ class _Job:
     # What each period's run said.
     remarks: list[str]
 
+    @property
+    def branches(self) -> bool:
+        return self.options.get("vertical") == "branching"
+
     def all_notes(self) -> str:
         return "\n".join(_summed([*self.remarks, *self.notes.lines()]))
 
@@ -157,7 +164,7 @@ class _Job:
             share(1, 1)
         if not reasons:
             raise nothing_there(self.source.archive.name, Spans(begins, ends), self.notes)
-        note_endings(np.concatenate(reasons), abs(self.options["hours"]), self.notes)
+        note_endings(np.concatenate(reasons), abs(self.options["hours"]), self.notes, self.branches)
 
     def _uncut(self, table: pd.DataFrame, cut: Cut, report: Progress) -> xr.Dataset | None:
         """One period's trajectories. Those that the cut ends are computed again in a larger one."""
@@ -190,7 +197,7 @@ class _Job:
         if again.any():
             paths = self._again(paths, again, table, larger, lambda done, total: report(1, 1))
         own = Notes()
-        note_endings(paths["end_reason"].values, abs(hours), own)
+        note_endings(paths["end_reason"].values, abs(hours), own, self.branches)
         return paths.assign_attrs(
             notes="\n".join(_without_endings(paths) + own.lines()), archive=self.source.archive.name
         )
@@ -243,4 +250,4 @@ def _joined(parts: list[xr.Dataset]) -> xr.Dataset:
         ]
     paths = xr.concat(parts, "trajectory", data_vars="all", coords="minimal", compat="override", join="exact")
     order = paths[ROW].values
-    return paths if (np.diff(order) > 0).all() else paths.isel(trajectory=np.argsort(order))
+    return paths if (np.diff(order) >= 0).all() else paths.isel(trajectory=np.argsort(order, kind="stable"))

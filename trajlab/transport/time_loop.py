@@ -31,6 +31,9 @@ def step_through_time(
     """Fill ``output``. After each interval, yield how many are done, their total, and the rows just moved."""
     from trajlab.transport.kernel import Interval, advance
 
+    if parcels.dtype == codes.PUFF:
+        from trajlab.transport.branching_kernel import advance
+
     seconds = (met.times.values - met.times.values[0]) / np.timedelta64(1, "s")
     usable, direction = usable_intervals(met, recipe), int(run.direction)
     # All runs are equally long, so in order of time those under way are neighbours.

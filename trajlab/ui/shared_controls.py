@@ -16,6 +16,7 @@ from trajlab.core.sphere import bearing
 from trajlab.core.trajectories import has_variable
 from trajlab.core.zones.sectors import COMPASS
 from trajlab.plot.projections import projection_for
+from trajlab.study.recomputing import vertical_name
 from trajlab.study.setting import NUMBER, Setting
 from trajlab.study.settings import SETTINGS, SULPHUR_RATES, ZONE_SETTINGS
 from trajlab.study.study import GRID_EDGES, Study
@@ -27,7 +28,7 @@ FILTER_CONTROLS = ("receptor", "model", "levels", "start", "end", "season")
 # A name for several controls at once.
 BUNDLES = {
     "threshold": ("species", "threshold_from", "percentile", "concentration"),
-    "compare": ("compare", "first", "second"),
+    "compare": ("compare", "first", "second", "arrivals"),
     "clusters": ("clusters", "cluster_method", "cluster"),
     "weights": ("rain_threshold", "height_weights", "lifetime"),
     "zones": ("zone_settings", "step"),
@@ -80,6 +81,10 @@ def _bands_only(name: str) -> Callable[[Any], None]:
 
 def _comparisons(study: Study, receptor: str) -> dict[str, str]:
     return {label: kind for label, kind in SETTINGS["compare"].choices.items() if kind in comparable(study, receptor)}
+
+
+def _side_choices(sides: list[str], compare: str | None) -> dict[str, str]:
+    return {vertical_name(one): one for one in sides} if compare == "vertical" else _named(sides)
 
 
 def _level_choices(start_levels: list[str]) -> dict[str, Any]:
@@ -205,14 +210,15 @@ _WITH_RULES = {
         "model",
         choices=lambda study: {**_named(study.models), **({"All, pooled": "all"} if len(study.models) > 1 else {})},
         default=lambda study: study.default_model or "all",
-        visible=lambda study, compare: len(study.models) > 1 and compare != "model",
+        visible=lambda study, compare: len(study.models) > 1 and compare not in ("model", "vertical"),
     ),
-    "first": _standard("first", choices=lambda sides: _named(sides), default=lambda sides: sides and sides[0]),
+    "first": _standard("first", choices=_side_choices, default=lambda sides: sides and sides[0]),
     "second": _standard(
         "second",
-        choices=lambda sides: _named(sides),
+        choices=_side_choices,
         default=lambda sides, compare: sides and sides[-1 if compare == "levels" else 1],
     ),
+    "arrivals": _standard("arrivals", visible=lambda compare: compare == "vertical"),
     "levels": _standard("levels", choices=_level_choices, why_not=_why_no_levels),
     "start": _standard("start", default=lambda study: times_of(study).min().date()),
     "end": _standard("end", default=lambda study: times_of(study).max().date()),

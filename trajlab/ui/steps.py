@@ -16,6 +16,8 @@ from trajlab.stats import cycles
 from trajlab.stats.clustering import cluster
 from trajlab.study.study import GRID_EDGES, Study
 
+VERTICALS = ["kinematic", "branching", "layer_mean", "isobaric", "isentropic"]
+
 
 def step_needing(names: Iterable[str], function: Callable[..., Any], name: str) -> Callable[..., Any]:
     """A step whose needs are known only from a table. ``function`` gets them as keywords."""
@@ -61,6 +63,7 @@ def comparable(study: Study, receptor: str) -> dict[str, list[str]]:
     levels = _levels(study, receptor, study.default_model)
     found = {"model": list(pd.unique(_starts(study, receptor)["model"].values)), "levels": levels, "season": seasons}
     enough = {"model": len(found["model"]) > 1, "levels": len(levels) > 1, "season": len(seasons) > 2}
+    found["vertical"], enough["vertical"] = VERTICALS, bool(study.weather)
     return {kind: names for kind, names in found.items() if enough[kind]}
 
 

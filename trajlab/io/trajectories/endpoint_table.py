@@ -97,12 +97,26 @@ def read(table: Table, notes: Notes, options: TableOptions) -> Runs:
     if "model" in titles:
         labels["model"] = table.cells[titles["model"][0].column].iloc[first].astype(str).to_numpy(dtype=object)
     labels |= {role: column[first] for role, column in starts.items() if np.isfinite(column).any()}
-    runs = Runs(table.file.name, start[first], trajectory, age, values, labels, numbered=False)
+    labels |= _branches(table, first, options, notes)
+    runs = Runs(table.file.name, start[first], trajectory, age, values, labels, numbered="weight" in labels)
     if "rain" in values and "age" in titles and plain(titles["age"][0].column) in HYSPLIT_AGES:
         runs.variable_attrs["rain"] = HYSPLIT_RAIN
     if not complete_heights(runs, notes):
         notes.add("No column gives the height above ground; if one does, name it as height in columns", runs.file)
     return on_even_steps(runs, notes)
+
+
+def _branches(table: Table, first: np.ndarray, options: TableOptions, notes: Notes) -> dict[str, np.ndarray]:
+    """The weights of branching trajectories. A column called weight could mean anything, so it needs one of branch."""
+    weight, branch = table.find("weight"), table.find("branch")
+    if weight and not branch:
+        notes.add(f"The column {weight} weighs nothing, as there is no column branch beside it", table.file.name)
+    if not (weight and branch):
+        return {}
+    weights = numbers(table, weight, options.decimal)
+    if (wrong := ~((weights >= 0) & (weights < np.inf))).any():
+        raise table.error_at(weight, wrong, "is not a weight of 0 or more.")
+    return {"weight": weights[first], "branch": numbers(table, branch, options.decimal)[first]}
 
 
 class _Reader:
@@ -202,6 +216,7 @@ class _Reader:
 
     def groups(self, start: np.ndarray, age: np.ndarray) -> tuple[np.ndarray, bool]:
         labels = [title.column for role in IDENTITY for title in self.titles.get(role, [])]
+        labels += filter(None, [self.table.find("branch")])
         return table_runs.grouped(self.table, start, age, labels)
 
     def variables(self, group: np.ndarray, age: np.ndarray) -> tuple[dict[str, np.ndarray], list[str]]:

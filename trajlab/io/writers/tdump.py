@@ -11,10 +11,11 @@ import xarray as xr
 
 from trajlab._util.errors import InputError, Notes, listing, warn
 from trajlab._util.folders import other_files, replacing_folder
+from trajlab.core.branches import weights_of
 from trajlab.core.trajectories import along_trajectory, as_trajectories, has_position, is_forward, start_positions
 from trajlab.io.trajectories.tdump import DIAGNOSTICS, NO_VALUE, is_tdump
 
-METHODS = {"isobaric": "ISOBARIC", "isentropic": "THETA", "layer mean": "AVERAGE"}
+METHODS = {"isobaric": "ISOBARIC", "isentropic": "THETA", "layer mean": "AVERAGE", "branching": "AVERAGE"}
 # Readers take a two-digit year to lie in this century of years.
 SHORT_YEARS = range(1940, 2040)
 EXPORTED_NAME = re.compile(r"[a-z0-9-]+-(?:back|forward)-(\d{4})(\d\d)(\d\d)-(\d\d)\d\d\.tdump")
@@ -133,6 +134,10 @@ class _Runs:
             notes.add(f"Unknown values of {listing(name.lower() for name in gaps)} are written as {NO_VALUE:g}")
         if lost := set(paths.data_vars) - {*self.values, *DIAGNOSTICS.values()}:
             notes.add(f"tdump files have no column for {listing(sorted(map(str, lost)))}")
+        if (weights_of(paths) != 1).any():
+            notes.add(
+                "tdump files hold no weights, so each branch would be read as a whole trajectory. Use .nc or .csv"
+            )
         notes.publish()
 
     def groups(self, *, by_model: bool) -> list[np.ndarray]:
@@ -173,7 +178,7 @@ class _Runs:
 
     def _model_label(self, model: str) -> str:
         """Eight characters with a letter among them, which say so if the data are made up."""
-        name = re.sub("^HYSPLIT | (kinematic|isobaric|isentropic|layer mean)$", "", model)
+        name = re.sub("^HYSPLIT | (kinematic|isobaric|isentropic|layer mean|branching)$", "", model)
         name = re.sub("[^A-Z0-9]", "", name.upper())
         if self.synthetic:
             return "SYNTH" + name[-1:] * (len(set(self.models)) > 1)

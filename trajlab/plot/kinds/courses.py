@@ -1,12 +1,14 @@
 """Charts against age or time: height profiles, deviation, and the series of samples."""
 
 from collections.abc import Mapping
+from functools import partial
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from trajlab._util.errors import InputError
+from trajlab.core.branches import quantile
 from trajlab.core.results import main_variable
 from trajlab.core.samples import as_samples
 from trajlab.core.trajectories import has_variable
@@ -23,8 +25,9 @@ from trajlab.plot.kinds.tracks import (
     one_line,
     period_of,
     size_of,
+    weighted_lines,
 )
-from trajlab.plot.scene import Axis, Band, Boxes, Curve, Dots, Field, Key, Lines, Mark, Scene
+from trajlab.plot.scene import Axis, Band, Boxes, Curve, Dots, Field, Key, Mark, Scene
 from trajlab.plot.words import amount, label_of, species_name, typeset, with_units
 from trajlab.stats.matching import reaches
 
@@ -80,11 +83,12 @@ def profiles(
     if name is None:
         raise InputError("These trajectories carry neither height nor pressure, so they have no profile.")
     ages = np.concatenate([one["age"].values for one in sets.values()])
-    marks, legend = [], []
+    marks: list[Mark] = []
+    legend = []
     for number, (label, one) in enumerate(sets.items()):
         level, colour = one[name].values, (colors or {}).get(label) or category(number)
         age = np.broadcast_to(one["age"].values * (-1 if ages.max() <= 0 else 1), level.shape)
-        marks.append(Lines(one_line(age, level), colour, name="paths", **boldness(size_of(sets))))
+        marks += weighted_lines(one, partial(one_line, age, level), colour, boldness(size_of(sets)))
         legend += [Key(typeset(label), colour)] * bool(label)
     levels = np.concatenate([one[name].values.ravel() for one in sets.values()])
     if name == "height":
@@ -122,7 +126,10 @@ def deviation(result: xr.Dataset, variable: str = "ahtd", *, title: str | None =
     marks: list[Mark] = [Curve(age, values.values, category(0), 2.5, fields=fields)]
     legend = []
     if variable == "ahtd" and result.sizes.get("pair", 0) >= 10:
-        low, high = pd.DataFrame(result["separation"].values).quantile([0.1, 0.9]).to_numpy()
+        weights = result["weight"].values if "weight" in result.coords else np.ones(result.sizes["pair"])
+        low, high = np.array(
+            [[quantile(km, weights, end) for km in result["separation"].values.T] for end in (0.1, 0.9)]
+        )
         marks.insert(0, Band(age, low, high, category(0), opacity=0.15))
         legend, reach = [Key("Mean", category(0)), Key("80 % of pairs", "#d9eaf3", "box")], np.append(reach, high)
     name = values.attrs.get("long_name", variable)

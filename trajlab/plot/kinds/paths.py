@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from itertools import pairwise
 from typing import Any
 
@@ -24,6 +25,7 @@ from trajlab.plot.kinds.tracks import (
     Stroke,
     as_sets,
     boldness,
+    branch_remark,
     daily_dots,
     drawable,
     is_synthetic,
@@ -34,6 +36,7 @@ from trajlab.plot.kinds.tracks import (
     receptors_in,
     size_of,
     track,
+    weighted_lines,
 )
 from trajlab.plot.projections import Frame
 from trajlab.plot.recipes import Draft
@@ -118,9 +121,8 @@ def trajectories(
 
     def finish(frame: Frame, scale: Scale | None) -> Scene:
         marks: list[Mark] = [borders(cities, *receptors_in(sets))]
-        marks += [
-            Lines(track(one.paths, frame, one.steps), one.colour, name="paths", **boldness(count)) for one in strokes
-        ]
+        for one in strokes:
+            marks += weighted_lines(one.paths, partial(track, one.paths, frame), one.colour, boldness(count), one.steps)
         if scale:
             marks.append(_shaded(first, frame, scale))
         days = [daily_dots(one, frame) for one in strokes or [Stroke(first, colours.INK)]] if count <= FEW_LINES else []
@@ -129,7 +131,7 @@ def trajectories(
         marks += [*days, *source_marks(frame, sources), *receptor_marks(frame, *receptors_in(sets))]
         notes = [*remarks, *thinning, *leaving(drawn, frame), *["A dot every 24 h"] * any(one.x.size for one in days)]
         legend = [Key(typeset(one.label), one.colour) for one in strokes if one.label]
-        notes += [SOURCES_REMARK] * (sources is not None)
+        notes += branch_remark(drawn) * bool(strokes) + [SOURCES_REMARK] * (sources is not None)
         return Scene(title, marks, frame, None, scale, legend, period_of(sets), notes, is_synthetic(sets))
 
     return Draft(finish, Spread(*points_of(drawn), projection, extent, None, receptors_in(sets), 0.5), quantity)
@@ -256,7 +258,7 @@ def clusters(
     def finish(frame: Frame, scale: None) -> Scene:
         marks: list[Mark] = [borders(cities, *receptors)]
         for one, key in zip(members.values(), legend, strict=False):
-            marks.append(Lines(track(one, frame), key.colour, name="paths", **boldness(2 * size_of(members))))
+            marks += weighted_lines(one, partial(track, one, frame), key.colour, boldness(2 * size_of(members)))
         for row, key in enumerate(legend):
             marks.append(
                 Lines(track(means[""].isel(trajectory=[row]), frame), key.colour, 3.5, halo=True, name="means")

@@ -1,20 +1,25 @@
 """Sets of trajectories as lines, for every figure that draws them."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from trajlab._util.errors import InputError, require_count
+from trajlab.core.branches import has_weights, start_numbers, weights_of
 from trajlab.core.trajectories import along_trajectory, as_trajectories, receptor_positions, thinned
 from trajlab.plot.projections import Frame
-from trajlab.plot.scene import Dots
+from trajlab.plot.scene import Dots, Lines
 from trajlab.plot.words import period, tally
 
 # More lines than this are a blot on the map, and slow.
 MOST_LINES = 1200
 FEW_LINES = 12
+# From this share of its start's air up, a branch has this part of a whole path's width and opacity.
+BRANCH_LOOKS = ((0.0, 0.3, 0.45), (0.04, 0.5, 0.65), (0.15, 0.75, 0.85), (0.45, 1.0, 1.0))
+BRANCH_REMARK = "Bolder branches carry more of the air"
 
 Sets = dict[str, xr.Dataset]
 
@@ -36,19 +41,55 @@ def as_sets(paths: xr.Dataset | Mapping[str, xr.Dataset]) -> Sets:
 
 
 def size_of(sets: Sets) -> int:
-    return sum(one.sizes["trajectory"] for one in sets.values())
+    """A start's branches together are one."""
+    return sum(len(np.unique(start_numbers(one))) for one in sets.values())
+
+
+def has_branches(paths: xr.Dataset) -> bool:
+    return has_weights(paths) and size_of({"": paths}) < paths.sizes["trajectory"]
 
 
 def drawable(sets: Sets, most: int | None) -> tuple[Sets, list[str]]:
     """A draw of each set in proportion, and the remark that says so."""
-    total = size_of(sets)
+    total, rows = size_of(sets), sum(one.sizes["trajectory"] for one in sets.values())
     if most is not None:
         require_count("most", most)
     drawn = {
-        name: thinned(one, max(1, (most or total) * one.sizes["trajectory"] // total)).compute()
+        name: thinned(one, max(1, (most or rows) * one.sizes["trajectory"] // rows)).compute()
         for name, one in sets.items()
     }
     return drawn, tally("A random {} of {} trajectories", size_of(drawn), total) * (size_of(drawn) < total)
+
+
+def branch_remark(sets: Sets) -> list[str]:
+    return [BRANCH_REMARK] * any(map(has_branches, sets.values()))
+
+
+def weighted_lines(
+    paths: xr.Dataset,
+    line: Callable[[np.ndarray | None], np.ndarray],
+    colour: str,
+    style: dict[str, Any],
+    steps: np.ndarray | None = None,
+) -> list[Lines]:
+    """``line`` gives the points of some steps. A step that branches share is drawn once, as bold as all of them."""
+    if not has_branches(paths):
+        return [Lines(line(steps), colour, name="paths", **style)]
+    ends = np.roll(paths["lon"].values + 1j * paths["lat"].values, -1, axis=1)
+    ends[:, -1] = ends[:, -2 % ends.shape[1]]
+    start, age, weight = np.broadcast_arrays(
+        start_numbers(paths)[:, None], np.arange(ends.shape[1]), weights_of(paths)[:, None]
+    )
+    table = pd.DataFrame({"start": start.ravel(), "age": age.ravel(), "end": pd.factorize(ends.ravel())[0]})
+    shared = table.groupby(list(table)).ngroup().to_numpy()
+    carried = np.bincount(shared, weight.ravel())[shared].reshape(ends.shape)
+    wanted = ~table.duplicated().to_numpy().reshape(ends.shape) & (True if steps is None else steps)
+    look = np.searchsorted([least for least, _, _ in BRANCH_LOOKS], carried, "right") - 1
+    return [
+        Lines(line(own), colour, max(0.7, width * style["width"]), opacity=opacity * style["opacity"], name="paths")
+        for number, (_, width, opacity) in enumerate(BRANCH_LOOKS)
+        if (own := wanted & (look == number)).any()
+    ]
 
 
 def boldness(count: int) -> dict[str, Any]:
@@ -93,7 +134,8 @@ def leaving(sets: Sets, frame: Frame, what: str = "trajectories drawn") -> list[
     count = 0
     for one in sets.values():
         lon, lat = one["lon"].values, one["lat"].values
-        count += int((np.isfinite(lon + lat) & ~frame.holds(*frame.xy(lon, lat))).any(axis=1).sum())
+        is_cut = (np.isfinite(lon + lat) & ~frame.holds(*frame.xy(lon, lat))).any(axis=1)
+        count += len(np.unique(start_numbers(one)[is_cut]))
     return tally(f"Cut by the frame: {{}} of the {{}} {what}", count, size_of(sets))
 
 
@@ -106,4 +148,7 @@ def daily_dots(stroke: Stroke, frame: Frame) -> Dots:
     ages = stroke.paths["age"].values
     x, y = frame.xy(stroke.paths["lon"].values, stroke.paths["lat"].values)
     shown = (ages % 24 == 0) & (ages != 0) & np.isfinite(x) & (True if stroke.steps is None else stroke.steps)
+    if has_branches(stroke.paths):  # the heaviest alone
+        heaviest = pd.Series(weights_of(stroke.paths)).groupby(start_numbers(stroke.paths)).idxmax()
+        shown &= np.isin(np.arange(len(x)), heaviest)[:, None]
     return Dots(x[shown], y[shown], stroke.colour, 6, "white")

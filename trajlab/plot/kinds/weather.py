@@ -1,6 +1,7 @@
 """Synoptic charts, with air parcels moving over them."""
 
 from collections.abc import Mapping, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -8,12 +9,13 @@ import pandas as pd
 import xarray as xr
 
 from trajlab._util.errors import InputError, listing
+from trajlab.core.branches import weights_of
 from trajlab.core.trajectories import along_trajectory
 from trajlab.plot import colours
 from trajlab.plot.framing import Extent, Spread
 from trajlab.plot.kinds.overlays import receptor_marks
 from trajlab.plot.kinds.public import public
-from trajlab.plot.kinds.tracks import as_sets, drawable, leaving, receptors_in, track
+from trajlab.plot.kinds.tracks import as_sets, drawable, leaving, receptors_in, size_of, track, weighted_lines
 from trajlab.plot.projections import Frame
 from trajlab.plot.recipes import Draft
 from trajlab.plot.scales import Look, Quantity, Scale, colouring
@@ -25,6 +27,8 @@ CONTOUR_STEPS = {"sea_level_pressure": (4, 2, 1, 8, 16), "geopotential_height": 
 LIGHTEST_RAIN = 0.05
 ARROWS_ACROSS = 22
 # An arrow of so many m/s reaches its neighbour.
+# Lighter branches get no dot.
+DOTTED_WEIGHT = 0.1
 ARROW_SPEED = 20
 MOST_PARCELS = 200
 PIXELS_ACROSS = 400
@@ -214,9 +218,11 @@ def _parcels(
     if not whole:
         trails = trails.where(xr.DataArray((ages <= now[:, None]) & under_way[:, None], dims=("trajectory", "age")))
     here = np.arange(count)[under_way], np.abs(ages - now[under_way, None]).argmin(axis=1)
-    few = count < 7
+    few, heaviest = size_of({"": paths}) < 7, weights_of(paths)[under_way] >= DOTTED_WEIGHT
+    here = here[0][heaviest], here[1][heaviest]
+    style = {"width": 2.5 if few else 1, "opacity": 1 if few else 0.7}
     return trails, [
-        Lines(track(trails, frame), colour, 2.5 if few else 1, opacity=1 if few else 0.7, name="paths"),
+        *weighted_lines(paths, partial(track, trails, frame), colour, style),
         Dots(
             *frame.xy(paths["lon"].values[here], paths["lat"].values[here]),
             colour,

@@ -8,6 +8,7 @@ import xarray as xr
 
 from trajlab._util.capacity import require_memory, require_time, within_memory
 from trajlab._util.errors import InputError, Notes, require_choice, require_count
+from trajlab.core.branches import has_weights, start_numbers, weights_of, whole
 from trajlab.core.footprints import provenance
 from trajlab.core.sphere import EARTH_RADIUS_KM, bearing, from_vectors, unit_vectors
 from trajlab.core.trajectories import along_trajectory, as_trajectories, has_position, start_positions
@@ -83,8 +84,11 @@ def cluster(
     lon, lat, ages, usable = _comparable(paths, hours, notes)
     if k is not None or method != "ward":
         require_count("k", k)
-    if usable.sum() < max(k or 4, 2):
-        raise InputError(f"{usable.sum():,} trajectories are long enough to compare, too few for these clusters.")
+    weights, (first, copy_of, own) = weights_of(paths)[usable], _distinct(paths, lon, lat, usable)
+    if len(copy_of[first]) < max(k or 4, 2):
+        raise InputError(
+            f"{len(copy_of[first]):,} trajectories are long enough to compare, too few for these clusters."
+        )
     work = f"Clustering {len(lon):,} trajectories"
     require_memory(80 * lon.size + 30 * len(lon) * (k or MOST_SUGGESTED), work, FEWER)
     require_time(
@@ -94,36 +98,39 @@ def cluster(
     data: dict[str, Any] = {}
     attrs: dict[str, Any] = {"method": "cluster", "clustering": method, "hours": float(np.abs(ages).max())}
     if method == "ward":
-        pairs, costs = ward.merges(vectors.reshape(len(vectors), -1))
+        pairs, costs = ward.merges(vectors.reshape(len(vectors), -1)[first], own)
         data, advice = _variance_curve(costs * EARTH_RADIUS_KM**2)
         labels, attrs = ward.cut(pairs, k or advice["suggested_count"]), attrs | advice
     elif method == "kmeans":
-        labels = centres.spherical_k_means(vectors, k or 1, np.random.default_rng(seed))
+        labels = centres.spherical_k_means(vectors[first], k or 1, np.random.default_rng(seed), own)
     else:
         own_lon, own_lat = (axis[usable, None] for axis in start_positions(paths))
         labels = centres.by_angle(
-            bearing(own_lon, own_lat, lon, lat)[:, ages != 0], k or 1, np.random.default_rng(seed)
+            bearing(own_lon, own_lat, lon, lat)[first][:, ages != 0], k or 1, np.random.default_rng(seed), own
         )
 
-    sizes = np.bincount(labels)
+    labels = labels[copy_of]
+    sizes = whole(np.bincount(labels, weights))
     members = labels == np.argsort(-sizes, kind="stable")[: np.count_nonzero(sizes), None]
     if k and len(members) < k:
         notes.add(f"The trajectories take only {len(members)} distinct paths, so there are no more clusters than that")
     number = np.full(len(usable), np.nan)
     number[usable] = members.argmax(axis=0) + 1
-    mean_lon, mean_lat = from_vectors(np.tensordot(members.astype(float), vectors, axes=1))
+    counted = members * weights
+    sizes = whole(counted.sum(axis=1)) if has_weights(paths) else members.sum(axis=1)
+    mean_lon, mean_lat = from_vectors(np.tensordot(counted, vectors, axes=1))
     data = {
         "cluster": ("trajectory", number, {"long_name": "Cluster", "units": "1"}),
         "too_short": ("trajectory", ~usable, {"long_name": "Too short to compare", "units": "1"}),
-        "share": ("number", 100 * members.mean(axis=1), {"long_name": "Share of the trajectories", "units": "%"}),
-        "members": ("number", members.sum(axis=1), {"long_name": "Trajectories", "units": "1"}),
+        "share": ("number", 100 * (sizes / sizes.sum()), {"long_name": "Share of the trajectories", "units": "%"}),
+        "members": ("number", sizes, {"long_name": "Trajectories", "units": "1"}),
         "lon": (("number", "age"), mean_lon, {"long_name": "Mean longitude", "units": "degrees_east"}),
         "lat": (("number", "age"), mean_lat, {"long_name": "Mean latitude", "units": "degrees_north"}),
         **data,
     }
     if "height" in paths:
         height = paths["height"].sel(age=ages).values[usable]
-        mean = ratio(members @ np.nan_to_num(height), members @ np.isfinite(height).astype(float))
+        mean = ratio(counted @ np.nan_to_num(height), counted @ np.isfinite(height).astype(float))
         data["height"] = (("number", "age"), mean, {"long_name": "Mean height above ground", "units": "m"})
     numbers = np.arange(1, len(members) + 1)
     if values is not None:
@@ -142,15 +149,30 @@ def cluster(
     return xr.Dataset(data, coords, attrs)
 
 
+def _distinct(
+    paths: xr.Dataset, lon: np.ndarray, lat: np.ndarray, usable: np.ndarray
+) -> tuple[np.ndarray | slice, np.ndarray, centres.Weights]:
+    """Branches that have not parted are clustered as one: those rows, each row's place among them, their weights."""
+    if not has_weights(paths):
+        return slice(None), np.arange(len(lon)), None
+    keys = zip(start_numbers(paths)[usable].tolist(), map(np.ndarray.tobytes, lon + 1j * lat), strict=True)
+    numbers: dict[tuple[int, bytes], int] = {}
+    copy_of = np.array([numbers.setdefault(key, len(numbers)) for key in keys])
+    weights = whole(np.bincount(copy_of, weights_of(paths)[usable]))
+    return np.unique(copy_of, return_index=True)[1], copy_of, None if (weights == 1).all() else weights
+
+
 def _comparable(paths: xr.Dataset, hours: float | None, notes: Notes) -> tuple[np.ndarray, ...]:
     """The positions and ages that the trajectories long enough all have, and which trajectories those are."""
     paths = paths[["lon", "lat"]].compute()
     ages, present = paths["age"].values, has_position(paths)
+    present[weights_of(paths) == 0] = False
     if ages.min() < 0 < ages.max() and present[:, ages < 0].any() and present[:, ages > 0].any():
         raise InputError("Backward and forward runs cannot be clustered together. Select one kind.")
     reach = (present * np.abs(ages)).max(axis=1)
     if hours is None:
-        lengths, counts = np.unique(reach, return_counts=True)
+        lengths, kind = np.unique(reach, return_inverse=True)
+        counts = whole(np.bincount(kind, weights_of(paths)))
         hours = float(lengths[len(counts) - 1 - counts[::-1].argmax()])
     usable = reach >= positive("hours", hours, "hours") - 1e-6
     if not usable.any():

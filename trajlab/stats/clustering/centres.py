@@ -12,26 +12,31 @@ LEAST_LEAD = 1e-6
 # The medoids of a larger set are sought among a random draw of this many.
 MOST_MEDOID_CANDIDATES = 3000
 
+# What each trajectory counts for; None where all count alike.
+Weights = np.ndarray | None
 
-def spherical_k_means(vectors: np.ndarray, k: int, random: np.random.Generator) -> np.ndarray:
+
+def spherical_k_means(vectors: np.ndarray, k: int, random: np.random.Generator, weights: Weights = None) -> np.ndarray:
     """``vectors`` are (trajectory, age, 3) of length 1, and so are the centres. The best of several starts."""
     flat = vectors.reshape(len(vectors), -1)
     paths = _Paths(flat)
-    ends = [_settled(paths, flat[rows]) for rows in _first_centres(flat, k, random)]
+    weighted = flat if weights is None else flat * weights[:, None]
+    ends = [_settled(paths, weighted, flat[rows]) for rows in _first_centres(flat, k, random, weights)]
     # A cluster's closeness to its centre is the length of its sum. Summed afresh, starts that end alike fit alike.
-    lengths = (np.linalg.norm(_sums(flat, labels, k).reshape(-1, 3), axis=1) for labels in ends)
+    lengths = (np.linalg.norm(_sums(weighted, labels, k).reshape(-1, 3), axis=1) for labels in ends)
     return ends[int(np.argmax([math.fsum(one) for one in lengths]))]
 
 
-def _first_centres(flat: np.ndarray, k: int, random: np.random.Generator) -> np.ndarray:
+def _first_centres(flat: np.ndarray, k: int, random: np.random.Generator, weights: Weights) -> np.ndarray:
     """k-means++: rows by (start, centre). All starts share each pass through the data."""
     rows, draws = np.empty((RESTARTS, k), dtype=int), np.empty((RESTARTS, k - 1))
     for start in range(RESTARTS):
-        rows[start, 0], draws[start] = random.integers(len(flat)), random.random(k - 1)
+        first = random.integers(len(flat)) if weights is None else random.choice(len(flat), p=weights / weights.sum())
+        rows[start, 0], draws[start] = first, random.random(k - 1)
     closest = np.full((RESTARTS, len(flat)), -np.inf)
     for number in range(1, k):
         closest = np.maximum(closest, flat[rows[:, number - 1]] @ flat.T)
-        apart = np.maximum(flat.shape[1] / 3 - closest, 1e-15).cumsum(axis=1)
+        apart = (np.maximum(flat.shape[1] / 3 - closest, 1e-15) * (1 if weights is None else weights)).cumsum(axis=1)
         rows[:, number] = (apart <= draws[:, [number - 1]] * apart[:, -1:]).sum(axis=1)
     return rows
 
@@ -67,9 +72,9 @@ class _Paths:
         return labels, lead
 
 
-def _settled(paths: _Paths, centres: np.ndarray) -> np.ndarray:
+def _settled(paths: _Paths, flat: np.ndarray, centres: np.ndarray) -> np.ndarray:
     """Lloyd's rounds. A trajectory is looked at again only once the centres have moved enough to change its own."""
-    flat, k = paths.flat, len(centres)
+    k = len(centres)
     labels, lead = paths.nearest(centres, np.arange(len(flat)))
     sums = _sums(flat, labels, k)
     for _ in range(MOST_ROUNDS - 1):
@@ -98,12 +103,15 @@ def _on_sphere(sums: np.ndarray) -> np.ndarray:
     return (vectors / np.maximum(np.linalg.norm(vectors, axis=2, keepdims=True), 1e-300)).reshape(sums.shape)
 
 
-def by_angle(bearings: np.ndarray, k: int, random: np.random.Generator) -> np.ndarray:
+def by_angle(bearings: np.ndarray, k: int, random: np.random.Generator, weights: Weights = None) -> np.ndarray:
     """Medoids under the mean angle between matching endpoints. ``bearings`` are (trajectory, age), in degrees."""
     # In 65,536ths of a turn, a subtraction of 16-bit integers goes the short way round by itself.
     turns = np.round(bearings % 360 * (2**16 / 360)).astype(np.int64).astype(np.int16)
     drawn = np.sort(random.permutation(len(turns))[:MOST_MEDOID_CANDIDATES])
-    medoids = _medoids(_angles(turns[drawn], turns[drawn]), k)
+    apart = _angles(turns[drawn], turns[drawn])
+    if weights is not None:
+        apart *= weights[drawn]  # a column is what one trajectory pays for each medoid
+    medoids = _medoids(apart, k)
     return _angles(turns[drawn[medoids]], turns).argmin(axis=0)
 
 

@@ -11,15 +11,14 @@ FULL_PAIRS_PER_CANDIDATE = 50
 ROUNDING = float(np.finfo(np.float32).eps)
 
 
-def merges(points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def merges(points: np.ndarray, weights: np.ndarray | None = None) -> tuple[np.ndarray, np.ndarray]:
     """A member of each of the two clusters that every merge joins, and the variance that it adds; cheapest first.
 
     Clusters that are each other's nearest can merge at once and in any order, and a merge brings no cluster nearer
     to a third. So each round merges all such pairs, and looks again only for those that lost their nearest.
     """
-    centres, member, copy_of, size = np.unique(
-        points, return_index=True, return_inverse=True, return_counts=True, axis=0
-    )
+    centres, member, copy_of = np.unique(points, return_index=True, return_inverse=True, axis=0)
+    size = np.bincount(copy_of.ravel(), weights)
     twins = np.setdiff1d(np.arange(len(points)), member)
     pairs, costs = [np.column_stack([member[copy_of.ravel()[twins]], twins])], [np.zeros(len(twins))]
     centres -= centres.mean(axis=0)

@@ -5,6 +5,7 @@ import pandas as pd
 import xarray as xr
 
 from trajlab.core import places
+from trajlab.core.branches import quantile, weights_of
 from trajlab.core.footprints import Footprint, provenance
 from trajlab.core.sphere import bearing, distance
 from trajlab.core.trajectories import as_trajectories, has_position, start_positions, thinned
@@ -76,7 +77,8 @@ def trajectories(paths: xr.Dataset) -> Assessment:
     oldest = np.where(present, np.abs(ages), -1).argmax(axis=1)[rows]
     lon, lat = some["lon"].values[rows, oldest], some["lat"].values[rows, oldest]
     start, receptor = [axis[rows] for axis in start_positions(some)], say.Receptor.of(attrs)
-    hours, count = float(np.median(ages[oldest])), attrs["trajectories"]
+    weights = weights_of(some)[rows]
+    hours, count = round(quantile(ages[oldest], weights, 0.5), 6), attrs["trajectories"]
     when = f"{abs(hours):g} h {'later' if hours > 0 else 'earlier'}"
     answer = [
         f"{say.counted(count, 'trajectory', 'trajectories')} {'leave' if hours > 0 else 'reach'}"
@@ -85,10 +87,12 @@ def trajectories(paths: xr.Dataset) -> Assessment:
     if len(rows) == 1:
         answer.append(f"{when} the air is {receptor.spot(lon[0], lat[0])}.")
     else:
-        point, part = _main_direction(np.nan_to_num(bearing(start[0], start[1], lon, lat)), np.ones(len(rows)))
-        areas = 100 * pd.Series(places.area_names(lon, lat)).value_counts(normalize=True)
+        point, part = _main_direction(np.nan_to_num(bearing(start[0], start[1], lon, lat)), weights)
+        areas = pd.Series(100 * weights / weights.sum()).groupby(places.area_names(lon, lat), sort=False).sum()
+        areas = areas.round(9).sort_values(ascending=False, kind="stable")
+        km = quantile(distance(start[0], start[1], lon, lat), weights, 0.5)
         answer.append(
-            f"{when} the air is typically {say.number(np.nanmedian(distance(start[0], start[1], lon, lat)))} km "
+            f"{when} the air is typically {say.number(km)} km "
             "away, most "
             f"often to the {point} ({say.percent(part)}), and over {leading(areas)}."
         )

@@ -15,7 +15,7 @@ import xarray as xr
 from trajlab.core.footprints import AGE_EDGES, Footprint, locate, stacked, sum_by_zone, sum_rows
 from trajlab.core.sphere import EARTH_RADIUS_KM, KM_PER_DEGREE, unit_vectors
 from trajlab.core.trajectories import by_part, has_variable
-from trajlab.core.weights import Weighting
+from trajlab.core.weights import Weighting, step_hours
 from trajlab.core.zones import Grid, Zones
 from trajlab.stats.inversion.record import Station
 from trajlab.stats.smoothing import blurred
@@ -77,8 +77,7 @@ class Design:
                     by_trajectory = _classified_particles(one.fp, self.place_of, edges)
                 else:
                     by_trajectory = stacked(by_part(partial(count, weighting=one.fp.weighting), one.fp.paths))
-                share = 1 / np.bincount(one.found.row_of + 1)[one.found.row_of + 1]
-                rows.append(sum_rows(by_trajectory, one.found.row_of, share))
+                rows.append(sum_rows(by_trajectory, one.found.row_of, one.found.averaging))
             return stacked(rows).tocsc().astype(np.float32)
 
         self._hours = hours
@@ -233,7 +232,7 @@ def _classified_particles(fp: Footprint, place_of: np.ndarray, age_edges: np.nda
 def _rain_since(paths: xr.Dataset) -> np.ndarray:
     """The mm that fall on the air between each endpoint and the receptor."""
     outward = np.argsort(np.abs(paths["age"].values))
-    fallen = np.maximum(0, np.nan_to_num(paths["rain"].values)) * Weighting().apply(paths).hours
+    fallen = np.maximum(0, np.nan_to_num(paths["rain"].values)) * step_hours(paths)
     return np.nancumsum(fallen[:, outward], axis=1)[:, np.argsort(outward)]
 
 

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from trajlab.core.branches import trajectory_count
 from trajlab.core.selection import select
 from trajlab.core.sphere import position_label
 from trajlab.core.trajectories import is_forward, level_labels, levels_upward, receptor_moves
@@ -78,8 +79,10 @@ def _trajectories(run: Run, chosen: Mapping[str, Any]) -> str:
     models = [name for name in pd.unique(paths["model"].values) if name not in ("", "table")]
     cited = "; ".join(citation for word, citation in MODELS.items() if word in " ".join(models).upper())
     direction, verb = ("forward", "starting") if is_forward(paths).all() else ("back", "arriving")
+    direction += " branching" * ("branch" in paths.coords)
     return (
-        f"We used {len(times):,} {direction} trajectories of up to {np.abs(paths['age'].values).max():g} h"
+        f"We used {trajectory_count(paths):,} {direction} trajectories "
+        f"of up to {np.abs(paths['age'].values).max():g} h"
         f"{f' from {_and(models)}' if models else ''}{f' ({cited})' if cited else ''}, {verb} at "
         f"{position if receptor == position else place}{f' at {_and(levels)}' if 0 < len(levels) <= 6 else ''} "
         f"from {times.min().day} {times.min():%B %Y} to {times.max().day} {times.max():%B %Y}"
@@ -136,6 +139,8 @@ def _afterwards(chosen: Mapping[str, Any], used: set[str]) -> Iterator[str]:
         yield f"The source maps were smoothed over {chosen['smoothing']:g} km."
     if "by" in used:
         yield f"The maps were also made separately by {chosen['by'].replace('_', ' ')}, each from its own samples."
+    if "arrivals" in used:
+        yield f"For the comparison, up to {chosen['arrivals']:,} arrivals were computed anew from the study's weather."
     if "compare" in used:
         yield f"The maps for {chosen['first']} and {chosen['second']} were compared by their percent difference."
 

@@ -98,9 +98,9 @@ def sulphur_model(
         for own_year, flux in fluxes.by_year.items():
             rows = fluxes.year_of == own_year
             by_country[species][rows] = (response[rows] @ flux).toarray()
-            total += (1.0 * rows @ response) * flux.sum(axis=1)
+            total += ((fp.weights * rows) @ response) * flux.sum(axis=1)
         by_country[species][~fp.present] = np.nan
-        by_zone[species] = np.where(shown, total / fp.present.sum(), np.nan)
+        by_zone[species] = np.where(shown, total / fp.count, np.nan)
 
     main, label = ("so4", "sulphate") if chosen.conversion or chosen.primary_sulphate else ("so2", pollutant or "SO2")
     variables = {}
@@ -122,7 +122,7 @@ def sulphur_model(
         )
         attrs = {"long_name": f"{name} by country", "units": UNITS}
         result[f"{species}_by_country"] = (("trajectory", "country"), by_country[species], attrs)
-    totals = np.nansum(by_country[main], axis=0)
+    totals = np.nansum(fp.weights[:, None] * by_country[main], axis=0)
     result["country_share"] = (
         "country",
         100 * ratio(totals, totals.sum()),
@@ -150,6 +150,8 @@ def _note_assumptions(fp: Footprint, remarks: Counter[str], emission: np.ndarray
         notes.add(f"{blind:.3g} % of the time is spent outside the zones or the inventory, where nothing is emitted")
     if caution := rain_caution(fp.paths):
         notes.add(caution)
+    if "max_branches" in fp.paths.attrs:
+        notes.add("A branch takes up emissions only while the middle of its layer lies within the mixing depth")
     if fp.weighting != Weighting():
         notes.add("The footprint's rain cut, height weights or lifetime apply on top of the model's own losses")
 

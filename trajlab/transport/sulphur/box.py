@@ -93,7 +93,8 @@ def rates_along(paths: xr.Dataset, weighting: Weighting, parameters: Parameters)
     washes = parameters.so2_washout or parameters.so4_washout
     rain = np.maximum(0, known("rain", 0, "have no rain: nothing is washed out there") if washes else 0).astype(float)
     grounded = (nudged_down(height) <= nudged_up(depth)) / depth.astype(float)
-    scaled = endpoints.weighted / Weighting().apply(paths).hours if weighting != Weighting() else 1
+    # A branch's weight is its share of the air, and does not dilute it.
+    scaled = endpoints.weighted / np.maximum(Weighting().apply(paths).hours, 1e-300) if weighting != Weighting() else 1
     return Rates(
         _durations(np.abs(paths["age"].values.astype(float)), present),
         grounded * scaled,

@@ -56,7 +56,8 @@ def fluxes_for(fp: Footprint, emissions: Any, year: int | None, scale: Scale, no
         settings["emission_years"] = " ".join(str(one) for one in tables if one)
         settings |= {"synthetic": sources.attrs["synthetic"]} if "synthetic" in sources.attrs else {}
     factors = scale_factors(names, scale)
-    mean = sum((table @ factors * np.mean(year_of == one) for one, table in tables.items()), np.zeros(fp.zones.size))
+    shares = {one: np.average(year_of == one, weights=fp.weights) for one in tables}
+    mean = sum((table @ factors * shares[one] for one, table in tables.items()), np.zeros(fp.zones.size))
     by_year = {one: csr_array(table * factors * (FLUX / area[:, None])) for one, table in tables.items()}
     return Fluxes(names, by_year, year_of, np.where(known, mean, np.nan), settings)
 

@@ -7,6 +7,7 @@ import pandas as pd
 import xarray as xr
 
 import trajlab as tl
+from trajlab.core.branches import count_of, weights_of
 from trajlab.stats.findings import assess
 from trajlab.study.study import Study
 from trajlab.ui.controls import choice
@@ -66,7 +67,7 @@ def each_cluster(groups: xr.Dataset, label: str) -> Items:
         means = groups[["lon", "lat", "height"]].rename(number="trajectory")
         paths = {f"Cluster {number}": means.sel(trajectory=[number]) for number in groups["number"].values}
         items.append(Chart(tl.plot.profiles(paths, title="Mean height along the way")))
-    short = int(groups["too_short"].sum())
+    short = count_of(weights_of(groups)[groups["too_short"].values])
     remarks = [f"{short:,} trajectories are too short to compare."] if short else []
     return [*items, Table(_for_reading(table).T.rename_axis("Cluster")), *remarks]
 

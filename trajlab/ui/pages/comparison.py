@@ -7,8 +7,10 @@ import pandas as pd
 import xarray as xr
 
 import trajlab as tl
+from trajlab.core.branches import mean_by, trajectory_count
 from trajlab.core.places import spot_name
 from trajlab.stats.findings import Assessment, assess
+from trajlab.study.recomputing import vertical_name
 from trajlab.ui.controls import choice
 from trajlab.ui.items import Chart, Map, Table
 from trajlab.ui.page import Page
@@ -21,14 +23,17 @@ DRAWS = {"One day": 0, "5 random days": 5, "20 random days": 20, "50 random days
 RADII = {f"{km} km": km for km in (100, 50, 200, 400)}
 
 
-def sets(select: Select, compare: str | None, first: str, second: str) -> Sets:
+def sets(study: tl.Study, select: Select, compare: str | None, first: str, second: str, arrivals: int) -> Sets:
     """The two sets by name, cut to the arrivals, levels and ages that both have."""
     if compare is None:
         raise tl.InputError(
             "This study has one model, one start height and one season, so there is nothing to compare."
         )
     if first == second:
-        raise tl.InputError("Choose two different models, start heights or seasons to compare.")
+        raise tl.InputError("Choose two different models, start heights, seasons or vertical motions to compare.")
+    if compare == "vertical":
+        a, b = tl.pair_trajectories(*(study.recomputed(select(), side, arrivals) for side in (first, second)))
+        return {vertical_name(first): a, vertical_name(second): b}
     a, b = (select(**{compare: [side] if compare == "levels" else side}) for side in (first, second))
     if compare != "season":
         a, b = tl.pair_trajectories(a, b)
@@ -76,6 +81,7 @@ def answer(
     days: list[pd.DatetimeIndex],
     sources: Any,
     receptor: str,
+    compare: str,
 ) -> Items:
     figure = first_look(sets, difference, days, sources)
     parts = [assess(one) for one in (drift, difference if isinstance(figure, Map) else None) if one is not None]
@@ -83,6 +89,9 @@ def answer(
     lead = "{} against {}. ".format(*sets)
     first, *rest = [part.answer[0] for part in parts] + [line for part in parts for line in part.answer[1:]]
     cautions = [line for part in parts for line in part.cautions]
+    if compare == "vertical":
+        a = next(iter(sets.values()))
+        cautions.insert(0, f"Both sets were computed here, for {trajectory_count(a):,} starts spread over the record.")
     places = parts[-1].places if drift is None or isinstance(figure, Map) else _apart(drift)
     return [figure, common.about(receptor, Assessment([lead + first, *rest], cautions, places))]
 
@@ -113,9 +122,11 @@ def deviation(sets: Sets, drift: xr.Dataset | None) -> Items | str:
             "Two seasons share no arrival, so there are no pairs to measure. Compare two models or two start heights."
         )
     pairs = drift["separation"].isel(age=-1).to_dataframe()
-    levels = pairs.groupby(["level_a", "level_b"], sort=False).agg(
-        a=("start_height_a", "mean"), b=("start_height_b", "mean"), pairs=("age", "size"), km=("separation", "mean")
-    )
+    weights = pairs["weight"].to_numpy() if "weight" in pairs else np.ones(len(pairs))
+    kind, kinds = pd.MultiIndex.from_frame(pairs[["level_a", "level_b"]]).factorize()
+    means = mean_by(kind, pairs[["start_height_a", "start_height_b", "separation"]].to_numpy(), weights)
+    levels = pd.DataFrame(means, kinds)
+    levels.insert(2, "pairs", np.bincount(kind, weights).round().astype(int))
     titles = [*(f"{name} (m)" for name in sets), "Pairs", f"Apart at {abs(drift['age'].values[-1]):g} h (km)"]
     levels = levels.set_axis(titles, axis=1).set_axis(levels.index.map(" with ".join).rename("Start levels"))
     names = {"ahtd": "Distance apart", "rhtd": "As a share of the way", "avtd": "Height apart"}

@@ -8,6 +8,7 @@ import pandas as pd
 import xarray as xr
 
 import trajlab as tl
+from trajlab.core.branches import weights_of
 from trajlab.core.places import describe_spot, place_names
 from trajlab.core.sphere import distance, wrap_longitude
 from trajlab.met.meteorology import Meteorology
@@ -19,7 +20,13 @@ from trajlab.ui.pages.common import Items, Say
 from trajlab.ui.weather_page import WeatherPage
 
 Runs = tuple[dict[str, xr.Dataset], list[str]]
-KINDS = {"Kinematic": "kinematic", "Isobaric": "isobaric", "Isentropic": "isentropic", "Layer mean": "layer_mean"}
+KINDS = {
+    "Kinematic": "kinematic",
+    "Isobaric": "isobaric",
+    "Isentropic": "isentropic",
+    "Layer mean": "layer_mean",
+    "Branching": "branching",
+}
 DISPLACEMENTS = {"50 km and 250 m": 50, "20 km and 100 m": 20, "100 km and 500 m": 100}
 INTERVALS = {f"{hours} h": hours for hours in (24, 12, 6, 3, 1)}
 HEIGHTS = {"That of the start": None, "100, 500 and 1500 m": "three"}
@@ -63,7 +70,7 @@ def _over_the_wind(met: Meteorology, start: pd.DataFrame, age: int, sets: dict[s
 
 
 def _track(paths: xr.Dataset) -> pd.DataFrame:
-    """The endpoints of a single trajectory."""
+    """The endpoints of a single trajectory, or of its heaviest branch."""
     return paths[["lon", "lat", "height"]].isel(trajectory=0).to_dataframe().dropna(subset=["lon", "lat"])
 
 
@@ -90,6 +97,11 @@ def _verdict(runs: Runs, start: pd.DataFrame, hours: int, start_name: str) -> As
         reading = "they agree on the route" if apart <= AGREEING_SHARE * way else "its far end is only a broad region"
         answer.append(
             f"At {abs(last):g} h the {len(tracks)} kinds of vertical motion are {apart:,.0f} km apart, so {reading}."
+        )
+    if "Branching" in found and (weights := weights_of(found["Branching"])).size > 1:
+        answer.append(
+            f"Mixed by day and layered by night, the air divides into {len(weights)} branches; the boldest carries "
+            f"{100 * weights[0]:.0f} % of it."
         )
     cautions.append("One path is one possibility. The ensemble further down shows how far it can be trusted.")
     names = pd.Series(place_names(track["lon"].to_numpy(), track["lat"].to_numpy()), track.index)
@@ -156,7 +168,8 @@ def build() -> WeatherPage:
         "A trajectory follows the gridded wind <b>v</b> step by step: a first guess <b>x</b>′ is made with the wind at "
         "the start, and corrected with the wind at the guess. Up and down is less certain. <b>Kinematic</b> paths "
         "follow the vertical velocity, <b>isobaric</b> ones keep their pressure, <b>isentropic</b> ones their "
-        "potential temperature, and <b>layer-mean</b> ones their height.",
+        "potential temperature, and <b>layer-mean</b> ones their height. <b>Branching</b> ones move with one of three "
+        "layers, and divide among them at sunrise and sunset.",
         "<b>x</b>(<i>t</i> + Δ<i>t</i>) = <b>x</b> + ½ [<b>v</b>(<b>x</b>, <i>t</i>) + "
         "<b>v</b>(<b>x</b>′, <i>t</i> + Δ<i>t</i>)] Δ<i>t</i>",
     )

@@ -8,6 +8,7 @@ import pandas as pd
 import xarray as xr
 
 import trajlab as tl
+from trajlab.core.branches import by_start
 from trajlab.plot.words import amount, period
 from trajlab.stats.findings import Assessment, assess
 from trajlab.study.study import Study
@@ -127,7 +128,7 @@ def answer(
 
 def _shortfall(blamed: xr.Dataset, values: pd.Series, measured: float) -> list[str]:
     """A sentence if the model gives too little of the episode for its ranking to explain it."""
-    modelled = float(blamed["so2" if "so2" in str(values.name).lower() else "so4"].mean())
+    modelled = float(by_start(blamed["so2" if "so2" in str(values.name).lower() else "so4"]).mean())
     if modelled >= LEAST_EXPLAINED * measured:
         return []
     return [

@@ -7,6 +7,7 @@ import pandas as pd
 import xarray as xr
 
 import trajlab as tl
+from trajlab.core.branches import trajectory_count
 from trajlab.core.zones import Zones
 from trajlab.stats.findings import assess
 from trajlab.study.study import Study
@@ -39,7 +40,7 @@ def directions(study: Study, paths: xr.Dataset, zones: Zones, shares_by: str | N
     return [
         Chart(tl.plot.rose(rose, title="By direction"), rose),
         Chart(ranking, land),
-        f"{paths.sizes['trajectory']:,} trajectories. The bars leave out the {outside:.0f} % of the time at sea or "
+        f"{trajectory_count(paths):,} trajectories. The bars leave out the {outside:.0f} % of the time at sea or "
         "outside these regions.",
     ]
 

@@ -9,6 +9,7 @@ import pandas as pd
 import xarray as xr
 
 import trajlab as tl
+from trajlab.core.branches import by_start, weights_of
 from trajlab.study.setting import NUMBER, Setting
 from trajlab.study.study import Study
 from trajlab.ui.controls import choice, slider, spec_of
@@ -68,7 +69,11 @@ def blame(study: Study, inventory: str, emissions: xr.Dataset, own_model: xr.Dat
 def _path_choices(own_model: xr.Dataset) -> dict[str, int]:
     total = (own_model["so2"] + own_model["so4"]).fillna(0).values
     times, heights = pd.DatetimeIndex(own_model["start_time"].values), own_model["start_height"].values
-    return {f"{times[row]:%d %b %H:%M}, {heights[row]:.0f} m": int(row) for row in np.argsort(-total)[:MOST_LISTED]}
+    weights = weights_of(own_model)
+    return {
+        f"{times[row]:%d %b %H:%M}, {heights[row]:.0f} m" + f", {weights[row]:.1%}" * bool(weights[row] < 1): int(row)
+        for row in np.argsort(-total * weights)[:MOST_LISTED]
+    }
 
 
 def budget(own_fp: tl.Footprint, emissions: xr.Dataset, rates: Rates, trajectory: int) -> Chart | str:
@@ -89,9 +94,12 @@ def scenario(
 ) -> Items:
     total = modelled[followed]
     changed = total + (factor - 1) * (modelled[f"{followed}_by_country"].sel(country=scaled) if scaled else total)
-    both = pd.DataFrame({"As they were": total.values, f"{scaled or 'All'} × {factor:g}": changed.values})
-    before, after = both[during].mean()
-    table = both.groupby(modelled["start_time"].values).mean().loc[chosen["padded_start"] : chosen["padded_end"]]
+    series = {"As they were": total, f"{scaled or 'All'} × {factor:g}": changed}
+    before, after = (float(by_start(one[during]).mean()) for one in series.values())
+    both = pd.DataFrame(
+        {name: by_start(one).values for name, one in series.items()}, by_start(total)["start_time"].values
+    )
+    table = both.groupby(level=0).mean().loc[chosen["padded_start"] : chosen["padded_end"]]
     return [
         Chart(tl.plot.lines(table, title="Modelled at the receptor", label=f"{total.long_name} (µg/m³)"), table),
         f"The episode's mean goes from {before:.3g} to {after:.3g} µg/m³.",
@@ -139,7 +147,7 @@ def country_by_receptor(
         say(f"Running the model for {name}", number / len(names))
         try:
             result = tl.sulphur_model(tl.footprint(select(receptor=name), grid), emissions, **rates)
-            means[name] = result[f"{followed}_by_country"].mean("trajectory").to_series()
+            means[name] = by_start(result[f"{followed}_by_country"]).mean("trajectory").to_series()
         except tl.InputError as error:
             missing.append(f"{name}: {error}")
     table = common.leading_rows(means).rename_axis("Country")
