@@ -41,6 +41,14 @@ def test_a_coastal_cell_goes_to_its_land_and_only_the_open_sea_to_the_sea():
     pd.testing.assert_frame_equal(table, tl.shares(result.isel(lat=slice(None, None, -1)).transpose(), COUNTRIES))
 
 
+def test_an_islet_takes_ten_times_its_area_and_not_its_whole_cell():
+    """Malta's main island has 246 km², in a cell of 10,070 km². The bundled coast is coarse."""
+    malta = COUNTRIES.shapes[list(COUNTRIES.names).index("Malta")]
+    result = xr.Dataset({"contribution": (("lat", "lon"), [[1.0, 0.0]])}, {"lat": [35.5], "lon": [14.5, 15.5]})
+    for regions in (COUNTRIES, tl.Regions({"Malta": malta}), tl.Regions.provinces("MT")):
+        assert 100 - tl.shares(result, regions).loc["Open sea", "share"] == pytest.approx(25, abs=8)
+
+
 def test_the_users_own_coast_need_not_match_the_bundled_one():
     own = tl.Regions(
         {"Holland": shapely.union_all(tl.Regions.provinces("NL").shapes), "Rig": shapely.box(3, 55, 3.25, 56)}

@@ -19,9 +19,14 @@ from trajlab.core.zones.regions import Provinces
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
 
+# Each holds cells, columns and areas.
+Entries = list[tuple[np.ndarray, np.ndarray, np.ndarray]]
+
 OTHER_LAND, OPEN_SEA = "Other land", "Open sea"
 # Two drawings of one coast, or a coastal plant and the coast, may be this far apart.
 COAST_DEGREES = 0.1
+# Land takes the sea of its cell up to this many times its own area.
+LAND_REACH = 10
 
 
 def _pieces(cells: np.ndarray, shapes: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -49,26 +54,33 @@ def _fractions(rows: np.ndarray, columns: np.ndarray, amounts: np.ndarray, shape
 
 
 def by_land(cells: np.ndarray, regions: Regions) -> "csr_array":
-    """A cell that holds land is shared by the area of its land alone, since ports and coastal plants are on land."""
+    """A cell is shared by the area of its land, since ports and coastal plants are on land.
+
+    An islet or a sliver of coast takes no more than LAND_REACH times its own area, and the rest of its cell is sea.
+    """
     other, sea, every = regions.size, regions.size + 1, np.arange(len(cells))
+    at_sea = [(every, np.full(len(cells), sea), np.ones(len(cells)))]
     if isinstance(regions, Provinces):
         cell, province, pieces = _pieces(cells, borders.provinces().shapes)
         column = np.full(len(borders.provinces().names), other)
         column[regions.numbers] = np.arange(regions.size)
-        entries = [(cell, column[province], _area(pieces))]
+        on_land = [(cell, column[province], _area(pieces))]
     elif regions.bundled:
         cell, country, pieces = _pieces(cells, regions.shapes)
-        entries = [(cell, country, _area(pieces))]
+        on_land = [(cell, country, _area(pieces))]
     else:
-        entries = _own_regions(cells, regions)
-    unplaced = np.setdiff1d(every, np.concatenate([cell[amount > 0] for cell, _, amount in entries]))
-    entries.append((unplaced, np.full(len(unplaced), sea), np.ones(len(unplaced))))
-    rows, columns, amounts = (np.concatenate(one) for one in zip(*entries, strict=True))
-    return _fractions(rows, columns, amounts, (len(cells), sea + 1))
+        on_land, at_sea = _own_regions(cells, regions)
+    (cell, column, area), (wet_cell, wet_column, wet_area) = (
+        [np.concatenate(one) for one in zip(*entries, strict=True)] for entries in (on_land, at_sea)
+    )
+    taken = LAND_REACH * area / _area(cells)[cell]
+    left = 1 - np.bincount(cell, taken, len(cells))  # below 0 where the land takes all
+    wet = left[wet_cell] * wet_area / np.bincount(wet_cell, wet_area)[wet_cell]
+    return _fractions(np.r_[cell, wet_cell], np.r_[column, wet_column], np.r_[taken, wet], (len(cells), sea + 1))
 
 
-def _own_regions(cells: np.ndarray, regions: Regions) -> list[tuple[np.ndarray, np.ndarray, np.ndarray]]:
-    """The user's polygons may draw the coast otherwise than the bundled map does, or take in sea."""
+def _own_regions(cells: np.ndarray, regions: Regions) -> tuple[Entries, Entries]:
+    """The areas on land and at sea. The user's polygons may draw the coast otherwise, or take in sea."""
     count, every = len(cells), np.arange(len(cells))
     land_cell, _, land = _pieces(cells, borders.countries().shapes)
     piece, land_region, common = _pieces(land, regions.shapes)
@@ -85,17 +97,15 @@ def _own_regions(cells: np.ndarray, regions: Regions) -> list[tuple[np.ndarray, 
         strip = on_coast & (other < shapely.length(cells) / 4 * COAST_DEGREES * whole / shapely.area(cells) / 2)
         strip[land_cell[on_coast[land_cell]][~shapely.covers(margin, land[on_coast[land_cell]])]] = False
         other[strip] = 0
-    wet = (claimed == 0) & (other == 0)
-    return [
+    # Land that lies just outside the user's coast goes to the regions beside it.
+    beside = np.where((claimed == 0) & (other == 0), dry, 0)[cell] * inside_area / covered[cell]
+    on_land = [
         (land_cell[piece], land_region, common_area),
         (every, np.full(count, regions.size), other),
-        (cell, region, inside_area * wet[cell]),
-        (
-            every,
-            np.full(count, regions.size + 1),
-            np.where(wet & (dry == 0) & (covered < whole * (1 - 1e-6)), whole - covered, 0),
-        ),
+        (cell, region, beside),
     ]
+    open_sea = np.where(covered < whole * (1 - 1e-6), whole - covered, 0)
+    return on_land, [(cell, region, inside_area), (every, np.full(count, regions.size + 1), open_sea)]
 
 
 def regions_of_points(lon: np.ndarray, lat: np.ndarray, country: np.ndarray, regions: Regions) -> np.ndarray:

@@ -33,8 +33,8 @@ def shares(result: xr.Dataset, regions: Regions, *, emissions: Any = None) -> pd
     """Each region's part of what a map attributes, from the sum of its cells.
 
     A cell on a border is divided by the area of land on each side. A coastal cell goes to its land, since ports and
-    power stations stand there; only cells with no land go to the row "Open sea". Land outside the regions is the row
-    "Other land". ::
+    power stations stand there. But land takes at most ten times its own area, so an islet leaves most of its cell to
+    the row "Open sea". Land outside the regions is the row "Other land". ::
 
         share = 100 x (sum over cells of contribution x the region's fraction of the cell) / (sum of contribution)
 
