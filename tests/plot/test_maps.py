@@ -4,11 +4,13 @@ import numpy as np
 import pandas as pd
 import pyproj
 import pytest
+import shapely
 from matplotlib.figure import Figure
 
 import trajlab as tl
 from tests.plot.drawn import colour_bars, colours_at, field, printed, printed_map, words
 from tests.support import daily, made_paths
+from trajlab.core.results import outlines
 from trajlab.plot.kinds import cells
 
 RED, GREEN, BLUE = [255, 0, 0], [0, 255, 0], [0, 0, 255]
@@ -166,3 +168,12 @@ def test_weather_in_panels_keeps_its_labelled_paths_and_each_parcel_where_it_is_
         one.get_offsets().tolist() for axes in figure.axes for one in axes.collections if one.get_gid() == "parcels"
     ]
     assert parcels == [[[8, 50]], [[9, 50]]] and "Model A" in words(figure)
+
+
+def test_the_sector_that_holds_the_pole_has_no_hole():
+    """The pole is 1,112 km north of 80°N, and the outer ring runs from 1,000 to 1,500 km."""
+    result = tl.residence_time(tl.footprint(made_paths(10, [80, 85, 89.5]), tl.Sectors(8, [1000])))
+    shapes = outlines(result)
+    for lon, lat in ((10, 89.5), (100, 89.9), (-80, 89.9), (-160, 88), (170, 88)):
+        held = shapely.intersects_xy(shapes, lon, lat) | shapely.intersects_xy(shapes, lon + 360, lat)
+        assert result["zone"].values[held].tolist() == ["N over 1000 km"]

@@ -1,3 +1,5 @@
+import json
+
 import holoviews as hv
 import numpy as np
 import pytest
@@ -94,3 +96,24 @@ def test_a_dict_gives_titled_panels_on_one_scale_and_its_heading_stays_text():
 def test_a_figure_keeps_its_size_in_the_row_that_centres_it_in_a_notebook():
     # With no sizing mode the row stretches its plane sideways, and the canvas then crops it.
     assert hv.render(tl.plot.map(field([[1, 2]], [9.5, 10.5], [50.5]), cities=False)).sizing_mode == "fixed"
+
+
+def test_each_path_is_named_from_its_first_point():
+    figure = hv.render(tl.plot.trajectories(made_paths([[10, 9, 8], [10, 11, 12]], 50)))
+    drawn = layer(figure, "paths")
+    (first, one), (second, other) = json.loads(drawn["names"][0])
+    assert (one, other) == ("01 Jan 2020 00:00 UTC · 100 m", "02 Jan 2020 00:00 UTC · 100 m")
+    assert drawn["xs"][0][[first + 1, second + 1]].tolist() == [9, 11]
+
+
+@pytest.mark.parametrize(("clim", "ends"), [((0, 10), ["0", "10"]), ((0, 8), ["0", "≥ 8"]), ((2, 10), ["≤ 2", "10"])])
+def test_the_colour_bar_says_when_values_run_past_an_end(clim, ends):
+    bar = hv.render(tl.plot.map(field([[1, 10]], [0.5, 1.5], [40.5]), clim=clim)).select_one(ColorBar)
+    assert [bar.major_label_overrides[end] for end in clim] == ends
+
+
+def test_the_outline_of_neighbouring_sectors_is_one_ring():
+    result = tl.residence_time(tl.footprint(wandering_paths(), tl.Sectors(8, [300, 700])))
+    test = result.assign(q_value=result["hours"].fillna(0) * 0 + (abs(result["bearing"] - 180) < 100))
+    (x,) = layer(hv.render(tl.plot.map(result, significant=test)), "marks")["xs"]
+    assert len(x) > 20 and not np.isnan(x).any()

@@ -130,8 +130,18 @@ def _wedges(result: xr.Dataset) -> np.ndarray:
     for centre, inner, outer in zip(*(result[name].values for name in ("bearing", "inner", "outer")), strict=True):
         flat = shapely.box(centre - half_width, inner / 20, centre + half_width, min(outer, reach) / 20)
         heading, twentieths = shapely.get_coordinates(shapely.segmentize(flat, 2)).T
-        wedges.append(shapely.Polygon(np.column_stack(destination(lon[0], lat[0], heading, 20 * twentieths))))
+        wedges.append(_polygon_on_sphere(*destination(lon[0], lat[0], heading, 20 * twentieths)))
     return shapely.make_valid(wedges, method="structure", keep_collapsed=False)
+
+
+def _polygon_on_sphere(lon: np.ndarray, lat: np.ndarray) -> shapely.Polygon:
+    """From a closed ring. One that goes round a pole is cut where its longitude jumps, and takes the pole in."""
+    jumps = np.flatnonzero(np.abs(np.diff(lon)) > 180)
+    if len(jumps) % 2 == 0:
+        return shapely.Polygon(np.column_stack([np.unwrap(lon, period=360), lat]))
+    order = np.r_[jumps[0] + 1 : len(lon), : jumps[0] + 2]
+    lon, lat, pole = np.unwrap(lon[order], period=360), lat[order], 90 * np.sign(lat.mean())
+    return shapely.Polygon([*zip(lon, lat, strict=True), (lon[-1], pole), (lon[0], pole)])
 
 
 def land_only(result: xr.Dataset) -> xr.Dataset:

@@ -5,6 +5,7 @@ from numpy.typing import ArrayLike
 
 EARTH_RADIUS_KM = 6371.0
 KM_PER_DEGREE = EARTH_RADIUS_KM * np.pi / 180
+POLAR_FROM = (66.0, 80.0)
 
 
 def _radians(*angles: ArrayLike) -> list[np.ndarray]:
@@ -33,6 +34,13 @@ def destination(lon: ArrayLike, lat: ArrayLike, heading: ArrayLike, km: ArrayLik
     sin_lat = np.sin(y) * np.cos(arc) + np.cos(y) * np.sin(arc) * np.cos(angle)
     turn = np.arctan2(np.sin(angle) * np.sin(arc) * np.cos(y), np.cos(arc) - np.sin(y) * sin_lat)
     return np.degrees(x + turn), np.degrees(np.arcsin(np.clip(sin_lat, -1, 1)))
+
+
+def is_polar(lat: np.ndarray, weights: np.ndarray | None = None) -> bool:
+    """Whether half of these lie beyond the first of POLAR_FROM, or a twentieth beyond the second; round one pole."""
+    low, median, high = np.quantile(lat, (0.05, 0.5, 0.95), weights=weights, method="inverted_cdf")
+    poleward, equatorward = (high, low) if median > 0 else (-low, -high)
+    return bool(equatorward > 20 and (abs(median) >= POLAR_FROM[0] or poleward >= POLAR_FROM[1]))
 
 
 def wrap_longitude(lon: ArrayLike, centre: float = 0.0) -> np.ndarray:

@@ -16,6 +16,7 @@ PROVINCE_PIXELS = 42
 CITY_PIXELS = 36
 # A name is this many times wider than the room that it needs above and below.
 NAME_SHAPE = 1.9
+NAME_LIFT, STAR_PIXELS, SMALLEST_MAP = 4, 8, 150
 MOST_CITIES = 700
 TOWN = 1e6
 GRATICULE_STEPS = (0.1, 0.2, 0.5, 1, 2, 5, 10, 15, 20, 30, 45, 60)
@@ -92,7 +93,10 @@ def province_tiers(frame: Frame, pixels: int, zoom: float) -> dict[float, np.nda
 
 @lru_cache(maxsize=16)
 def cities(frame: Frame, home: tuple[float, float] | None, beyond: float) -> pd.DataFrame:
-    """``name``, ``x`` and ``y``, and the height of the frame in ``pixels`` from which each has room for its name."""
+    """``name``, ``x`` and ``y``, and the height of the frame in ``pixels`` from which each has room for its name.
+
+    ``lift`` is how many pixels above its dot a name begins, or below it if negative: clear of the receptor's star.
+    """
     known = places.cities()
     x, y = frame.xy(known["lon"].to_numpy(), known["lat"].to_numpy())
     left, bottom, right, top = frame.box(beyond)
@@ -110,7 +114,21 @@ def cities(frame: Frame, home: tuple[float, float] | None, beyond: float) -> pd.
     _, south, _, north = frame.window()
     smallness = 1.25 ** near["rank"] * (TOWN / near["population"].clip(1000, TOWN)) ** 0.35
     worth_it = (north - south) * 3.2 * smallness.to_numpy()
-    return near[["name", "x", "y"]].assign(pixels=np.maximum(CITY_PIXELS * height / room, worth_it))
+    pixels = np.maximum(CITY_PIXELS * height / room, worth_it)
+    star_x, star_y = frame.xy(*(home or (np.nan, np.nan)))
+    # In pixels, on the smallest map that shows the name.
+    across, up = (
+        one.to_numpy() * np.maximum(pixels, SMALLEST_MAP) / height
+        for one in ((star_x - near["x"]) * frame.squeeze, star_y - near["y"])
+    )
+    is_hidden = (
+        (across > -STAR_PIXELS)
+        & (across < 6 * near["name"].str.len() + 2 * STAR_PIXELS)
+        & (up > -STAR_PIXELS)
+        & (up < 3 * STAR_PIXELS)
+    )
+    lift = np.where(is_hidden, np.where(up > 1, -STAR_PIXELS, STAR_PIXELS), NAME_LIFT)
+    return near[["name", "x", "y"]].assign(pixels=pixels, lift=lift)
 
 
 def preload() -> None:

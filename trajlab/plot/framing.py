@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from trajlab._util.errors import InputError
-from trajlab.core.sphere import from_vectors, unit_vectors, wrap_longitude
+from trajlab.core.sphere import POLAR_FROM, from_vectors, is_polar, unit_vectors, wrap_longitude
 from trajlab.plot.projections import Frame, Projection, projection_for, squeeze_at
 
 # A few far-flung trajectories should not shrink everything else to a corner.
@@ -17,8 +17,6 @@ TRIM_FROM_AREA_RATIO = 2.0
 SMALLEST_DEGREES = 4.0
 # Neither a tower nor a sliver.
 ASPECTS = (0.85, 2.2)
-# A map is polar where half of its data lie beyond the first latitude, or a twentieth beyond the second.
-POLAR_FROM = (66.0, 80.0)
 
 Extent = tuple[float, float, float, float]
 
@@ -57,10 +55,7 @@ def frame_for(spreads: Sequence[Spread]) -> Frame:
     weight = np.concatenate([np.append(_shares(one), np.zeros(len(one.receptors[0]))) for one in spreads]) + 1e-12
     asked = first.projection
     if isinstance(asked, str) and asked == "auto":
-        low, median, high = np.quantile(lat, (0.05, 0.5, 0.95), weights=weight, method="inverted_cdf")
-        poleward, equatorward = (high, low) if median > 0 else (-low, -high)
-        is_polar = equatorward > 20 and (abs(median) >= POLAR_FROM[0] or poleward >= POLAR_FROM[1])
-        asked = "polar" if is_polar else "lonlat"
+        asked = "polar" if is_polar(lat, weight) else "lonlat"
     middle, latitude = _middle(lon), float(np.average(lat, weights=weight))
     if isinstance(asked, str) and asked == "polar" and len(first.receptors[0]):
         middle = float(first.receptors[0][0])  # north is up at the receptor

@@ -61,8 +61,11 @@ class Projection:
         return not (gap < degree / 100).any()
 
     def line(self, points: np.ndarray) -> np.ndarray:
-        """(lon, lat) with NaN between the pieces, in the plane, and broken again where it goes round the back."""
-        plane = np.column_stack(self.xy(*points.T))
+        """(lon, lat) with NaN between the pieces, in the plane, and broken again where it goes round the back.
+
+        Any further columns go along with their points.
+        """
+        plane = np.column_stack([*self.xy(*points.T[:2]), *points.T[2:]])
         if not self.is_cut:
             return plane
         jumps = np.abs(np.diff(wrap_longitude(points[:, 0], self.middle))) > 180

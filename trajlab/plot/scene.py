@@ -17,6 +17,9 @@ ROSE_REACH = 1.22
 # The names of the marks that a city's name may not hide.
 ON_TOP = ("discs", "numbers", "receptors")
 
+# For the hover of a line: the number of the point at which each stretch begins, and its name.
+Names = tuple[tuple[int, str], ...]
+
 
 class Field(NamedTuple):
     """Numbers, times or texts for each item of a mark, shown on hover. With ``texts``, the numbers pick from those."""
@@ -79,6 +82,7 @@ class Lines(Mark):
     width: float = 1.0
     # A white edge sets it off from what lies below.
     halo: bool = False
+    names: Names = ()
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,6 +91,7 @@ class ShadedLines(Mark):
 
     lines: Sequence[np.ndarray]
     width: float = 1.0
+    names: Sequence[Names] = ()
 
 
 @dataclass(frozen=True, eq=False)

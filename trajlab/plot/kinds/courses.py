@@ -1,7 +1,6 @@
 """Charts against age or time: height profiles, deviation, and the series of samples."""
 
 from collections.abc import Mapping
-from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -22,7 +21,6 @@ from trajlab.plot.kinds.tracks import (
     boldness,
     drawable,
     is_synthetic,
-    one_line,
     period_of,
     size_of,
     weighted_lines,
@@ -88,7 +86,7 @@ def profiles(
     for number, (label, one) in enumerate(sets.items()):
         level, colour = one[name].values, (colors or {}).get(label) or category(number)
         age = np.broadcast_to(one["age"].values * (-1 if ages.max() <= 0 else 1), level.shape)
-        marks += weighted_lines(one, partial(one_line, age, level), colour, boldness(size_of(sets)))
+        marks += weighted_lines(one, (age, level), colour, boldness(size_of(sets)), label=typeset(label))
         legend += [Key(typeset(label), colour)] * bool(label)
     levels = np.concatenate([one[name].values.ravel() for one in sets.values()])
     if name == "height":

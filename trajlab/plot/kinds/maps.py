@@ -50,6 +50,7 @@ INVERSION_TITLES = {
 LABELS = {"correction": "Factor (above 1: the inventory seems too low)"}
 FALSE_DISCOVERY_RATE = 0.05
 FADED = 0.27
+HAIRLINE_DEGREES = 0.005
 ALSO_ON_HOVER = ("uncertainty", "q_value", "contribution", "hours", "samples", "residence_time", "emission", "share")
 TAKEN_NAMES = {"x", "y", "xs", "ys", "dw", "dh", "image", "color", "holes", "place", "zone"}
 # These are as true where few trajectories pass as anywhere.
@@ -138,10 +139,12 @@ def map(
             why_weak * bool(weak.any()),
             *_left_out(result, known, weak, frame),
         ]
-        if is_grid and "hours" in result and cells.is_stepped_over(grid_of(result), known):
+        if is_grid and "hours" in result and cells.is_stepped_over(grid_of(result), known & ~weak):
             remarks.append(
-                "Gaps: near the pole, endpoints step over the narrow cells; select(paths, step=0.1) adds more"
+                "Gaps: near the pole, endpoints skip narrow cells. Add more with endpoint_step, or select(step=0.1)"
             )
+        if zone_kind(result) == "sectors":
+            remarks.append("The sectors run on past the rim")
         remarks = [*filter(None, remarks), *[SOURCES_REMARK] * (sources is not None), *["△ Release"] * len(releases)]
         details, synthetic = details_of(result.attrs), bool(result.attrs.get("synthetic"))
         return Scene(heading, marks, frame, None, scale, (), details, remarks, synthetic)
@@ -238,7 +241,9 @@ def _outline(zones: xr.Dataset, frame: Frame) -> np.ndarray:
     if zone_kind(zones) == "grid":
         chosen = zones["chosen"].sortby(["lat", "lon"]).transpose("lat", "lon").values
         return frame.projection.line(cells.edges_around(grid_of(zones), chosen))
-    area = shapely.union_all(shapely.make_valid(outlines(zones)[zones["chosen"].values], method="structure"))
+    shapes = shapely.make_valid(outlines(zones)[zones["chosen"].values], method="structure")
+    # Neighbours seldom share their corners exactly, and each hairline between them would be outlined.
+    area = shapely.union_all(shapely.buffer(shapes, HAIRLINE_DEGREES, join_style="mitre"))
     return joined(frame.placed(shapely.get_rings(shapely.get_parts(area)))[0])
 
 

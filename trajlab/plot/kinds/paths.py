@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from functools import partial
 from itertools import pairwise
 from typing import Any
 
@@ -30,7 +29,8 @@ from trajlab.plot.kinds.tracks import (
     drawable,
     is_synthetic,
     leaving,
-    one_line,
+    named_line,
+    names_of,
     period_of,
     points_of,
     receptors_in,
@@ -122,7 +122,8 @@ def trajectories(
     def finish(frame: Frame, scale: Scale | None) -> Scene:
         marks: list[Mark] = [borders(cities, *receptors_in(sets))]
         for one in strokes:
-            marks += weighted_lines(one.paths, partial(track, one.paths, frame), one.colour, boldness(count), one.steps)
+            label = typeset(one.label) if one.steps is None else ""
+            marks += weighted_lines(one.paths, frame, one.colour, boldness(count), one.steps, label)
         if scale:
             marks.append(_shaded(first, frame, scale))
         days = [daily_dots(one, frame) for one in strokes or [Stroke(first, colours.INK)]] if count <= FEW_LINES else []
@@ -174,15 +175,18 @@ def _shaded(paths: xr.Dataset, frame: Frame, scale: Scale) -> ShadedLines:
     values = paths["shade"].broadcast_like(paths["lon"]).transpose("trajectory", "age").values
     layer = np.where(np.isfinite(values), scale.band(values) // (1 if scale.breaks else COLOURS_A_LAYER), -1)
     layers = np.unique(layer[layer >= 0])
-    lines = []
+    brought = [f"{scale.label}: {value:.4g}" for value in values[:, 0]]
+    names, lines = names_of(paths, *[np.array(brought)] * (paths["shade"].ndim == 1)), []
     for one in layers:
         rows = (layer == one).any(axis=1)
-        lines.append(
-            frame.projection.line(one_line(paths["lon"].values[rows], paths["lat"].values[rows], layer[rows] == one))
-        )
+        lon, lat = paths["lon"].values[rows], paths["lat"].values[rows]
+        lines.append(named_line(lon, lat, names[rows], frame, layer[rows] == one))
     middles = Field("value", scale.label, np.array([np.median(values[layer == one]) for one in layers]))
     style = boldness(paths.sizes["trajectory"])
-    return ShadedLines(lines, style["width"], opacity=max(0.6, style["opacity"]), fields=[middles], name="paths")
+    points, named = zip(*lines, strict=True)
+    return ShadedLines(
+        points, style["width"], named, opacity=max(0.6, style["opacity"]), fields=[middles], name="paths"
+    )
 
 
 def _in_shades(paths: xr.Dataset, classes: dict[str, np.ndarray]) -> list[Stroke]:
@@ -258,11 +262,10 @@ def clusters(
     def finish(frame: Frame, scale: None) -> Scene:
         marks: list[Mark] = [borders(cities, *receptors)]
         for one, key in zip(members.values(), legend, strict=False):
-            marks += weighted_lines(one, partial(track, one, frame), key.colour, boldness(2 * size_of(members)))
+            marks += weighted_lines(one, frame, key.colour, boldness(2 * size_of(members)))
         for row, key in enumerate(legend):
-            marks.append(
-                Lines(track(means[""].isel(trajectory=[row]), frame), key.colour, 3.5, halo=True, name="means")
-            )
+            mean = track(means[""].isel(trajectory=[row]), frame)
+            marks.append(Lines(mean, key.colour, 3.5, halo=True, names=((0, f"Cluster {key.label}"),), name="means"))
         far = means[""].isel(age=np.abs(result["age"].values).argmax())
         marks.append(replace(daily_dots(Stroke(means[""], "white"), frame), size=4, edge=colours.INK))
         marks += numbered(*frame.xy(far["lon"].values, far["lat"].values), numbers, [key.colour for key in legend])

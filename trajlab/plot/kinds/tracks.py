@@ -1,6 +1,6 @@
 """Sets of trajectories as lines, for every figure that draws them."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,9 +9,9 @@ import xarray as xr
 
 from trajlab._util.errors import InputError, require_count
 from trajlab.core.branches import has_weights, start_numbers, weights_of
-from trajlab.core.trajectories import along_trajectory, as_trajectories, receptor_positions, thinned
+from trajlab.core.trajectories import along_trajectory, as_trajectories, level_labels, receptor_positions, thinned
 from trajlab.plot.projections import Frame
-from trajlab.plot.scene import Dots, Lines
+from trajlab.plot.scene import Dots, Lines, Names
 from trajlab.plot.words import period, tally
 
 # More lines than this are a blot on the map, and slow.
@@ -67,14 +67,22 @@ def branch_remark(sets: Sets) -> list[str]:
 
 def weighted_lines(
     paths: xr.Dataset,
-    line: Callable[[np.ndarray | None], np.ndarray],
+    on: Frame | tuple[np.ndarray, np.ndarray],
     colour: str,
     style: dict[str, Any],
     steps: np.ndarray | None = None,
+    label: str = "",
 ) -> list[Lines]:
-    """``line`` gives the points of some steps. A step that branches share is drawn once, as bold as all of them."""
+    """Named lines ``on`` a map, or on a chart's (x, y). A step that branches share is drawn once, as bold as all."""
+    x, y, frame = (paths["lon"].values, paths["lat"].values, on) if isinstance(on, Frame) else (*on, None)
+    names = names_of(paths, *[np.full(len(x), label)] * bool(label))
+
+    def lines(steps: np.ndarray | None, width: float, opacity: float) -> Lines:
+        points, named = named_line(x, y, names, frame, steps)
+        return Lines(points, colour, width, names=named, opacity=opacity, name="paths")
+
     if not has_branches(paths):
-        return [Lines(line(steps), colour, name="paths", **style)]
+        return [lines(steps, **style)]
     ends = np.roll(paths["lon"].values + 1j * paths["lat"].values, -1, axis=1)
     ends[:, -1] = ends[:, -2 % ends.shape[1]]
     start, age, weight = np.broadcast_arrays(
@@ -86,7 +94,7 @@ def weighted_lines(
     wanted = ~table.duplicated().to_numpy().reshape(ends.shape) & (True if steps is None else steps)
     look = np.searchsorted([least for least, _, _ in BRANCH_LOOKS], carried, "right") - 1
     return [
-        Lines(line(own), colour, max(0.7, width * style["width"]), opacity=opacity * style["opacity"], name="paths")
+        lines(own, max(0.7, width * style["width"]), opacity * style["opacity"])
         for number, (_, width, opacity) in enumerate(BRANCH_LOOKS)
         if (own := wanted & (look == number)).any()
     ]
@@ -127,6 +135,31 @@ def one_line(x: np.ndarray, y: np.ndarray, steps: np.ndarray | None = None) -> n
 
 def track(paths: xr.Dataset, frame: Frame, steps: np.ndarray | None = None) -> np.ndarray:
     return frame.projection.line(one_line(paths["lon"].values, paths["lat"].values, steps))
+
+
+def names_of(paths: xr.Dataset, *more: np.ndarray) -> np.ndarray:
+    """Each trajectory's time and start level; its receptor and model where those differ; and ``more``."""
+    parts = []
+    if "start_time" in paths.variables:
+        parts.append(pd.DatetimeIndex(along_trajectory(paths, "start_time")).strftime("%d %b %Y %H:%M UTC").to_numpy())
+    if (levels := level_labels(paths))[0][0].isdigit():
+        parts.append(levels)
+    labels = (along_trajectory(paths, name) for name in ("receptor", "model") if name in paths.variables)
+    parts += [one for one in labels if len(pd.unique(one)) > 1]
+    rows = range(paths.sizes["trajectory"])
+    return np.array([" · ".join(str(part[row]) for part in (*parts, *more)) for row in rows], dtype=object)
+
+
+def named_line(
+    x: np.ndarray, y: np.ndarray, names: np.ndarray, frame: Frame | None = None, steps: np.ndarray | None = None
+) -> tuple[np.ndarray, Names]:
+    """``one_line``, in the plane of the frame if there is one, and where each row's name begins."""
+    rows = one_line(0 * x + np.arange(len(x))[:, None], y, steps)[:, 0]
+    line = np.column_stack([one_line(x, y, steps), rows])
+    line = frame.projection.line(line) if frame else line
+    drawn = np.flatnonzero(np.isfinite(line[:, 2]))
+    owners, first = np.unique(line[drawn, 2].astype(int), return_index=True)
+    return line[:, :2], tuple(zip(drawn[first].tolist(), names[owners].tolist(), strict=True))
 
 
 def leaving(sets: Sets, frame: Frame, what: str = "trajectories drawn") -> list[str]:

@@ -1,7 +1,6 @@
 """Synoptic charts, with air parcels moving over them."""
 
 from collections.abc import Mapping, Sequence
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -15,7 +14,7 @@ from trajlab.plot import colours
 from trajlab.plot.framing import Extent, Spread
 from trajlab.plot.kinds.overlays import receptor_marks
 from trajlab.plot.kinds.public import public
-from trajlab.plot.kinds.tracks import as_sets, drawable, leaving, receptors_in, size_of, track, weighted_lines
+from trajlab.plot.kinds.tracks import as_sets, drawable, leaving, receptors_in, size_of, weighted_lines
 from trajlab.plot.projections import Frame
 from trajlab.plot.recipes import Draft
 from trajlab.plot.scales import Look, Quantity, Scale, colouring
@@ -222,7 +221,7 @@ def _parcels(
     here = here[0][heaviest], here[1][heaviest]
     style = {"width": 2.5 if few else 1, "opacity": 1 if few else 0.7}
     return trails, [
-        *weighted_lines(paths, partial(track, trails, frame), colour, style),
+        *weighted_lines(trails, frame, colour, style),
         Dots(
             *frame.xy(paths["lon"].values[here], paths["lat"].values[here]),
             colour,

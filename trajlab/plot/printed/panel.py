@@ -7,7 +7,7 @@ from matplotlib import dates, patches, ticker
 from matplotlib.axes import Axes
 
 from trajlab.plot import basemap, colours
-from trajlab.plot.printed.layers import compound, draw_mark
+from trajlab.plot.printed.layers import DOT, compound, draw_mark
 from trajlab.plot.printed.lettering import CITY_SIZE, LABEL_SIZE, TICK_SIZE, lettered, wrapped
 from trajlab.plot.projections import Frame, pieces_of
 from trajlab.plot.scales import round_steps
@@ -172,7 +172,8 @@ def _draw_cities(axes: Axes, scene: Scene, mark: Borders, room: int, order: floa
             city.y,
             city.name,
             True,
-            xytext=(3.5, 2.5),
+            xytext=(3.5, DOT * city.lift),
+            va="baseline" if city.lift > 0 else "top",
             fontsize=CITY_SIZE,
             color=colours.INK,
             zorder=NAME_LAYER,

@@ -19,9 +19,14 @@ BORDER_PIXELS = 520
 BEYOND, MOST_ZOOM = 1.0, 4.0
 ZOOM_JS = """const pixels = figure.inner_height * height / Math.abs(figure.y_range.end - figure.y_range.start)
 if (!(pixels > 0)) return
-for (const [source, filter] of layers) {
-  const shown = [...source.data.pixels.keys()].filter((row) => source.data.pixels[row] <= pixels)
-  if (shown.length != filter.indices.length) filter.indices = shown
+const {x_range: across, y_range: up} = figure
+const fits = ({x, y, text}, row) => !text || (
+  x[row] > across.start
+  && (across.end - x[row]) / (across.end - across.start) * figure.inner_width > 6 * text[row].length + 4
+  && y[row] > up.start && (up.end - y[row]) / (up.end - up.start) * figure.inner_height > 15)
+for (const [{data}, filter] of layers) {
+  const shown = [...data.pixels.keys()].filter((row) => data.pixels[row] <= pixels && fits(data, row))
+  if (shown.join() != filter.indices.join()) filter.indices = shown
 }"""
 ANCHORS = {
     "left": "center_left",
@@ -91,7 +96,8 @@ def _add_details(figure: Any, frame: Frame, mark: Borders) -> None:
     cities = basemap.cities(frame, mark.home, BEYOND / 4)
     provinces = _source(list(tiers.values()), pixels=np.array(list(tiers)))
     places = models.ColumnDataSource({name: cities[name].to_numpy(np.float32) for name in ("x", "y", "pixels")})
-    places.data["text"] = cities["name"].tolist()
+    anchors = np.where(cities["lift"] > 0, "bottom_left", "top_left").tolist()
+    places.data.update(text=cities["name"].tolist(), anchor=anchors, down=-cities["lift"].to_numpy(np.float32))
     views = []
     for source in (provinces, places):
         shown = np.flatnonzero(source.data["pixels"] <= BORDER_PIXELS * 0.7).tolist()
@@ -104,7 +110,7 @@ def _add_details(figure: Any, frame: Frame, mark: Borders) -> None:
         models.Scatter(size=4, fill_color=colours.INK, line_color="white", line_width=0.8),
         view=views[1],
     )
-    names = models.Text(anchor="bottom_left", x_offset=5, y_offset=-4, padding=(1, 0), **glyph_lettering(10))
+    names = models.Text(anchor={"field": "anchor"}, x_offset=5, y_offset="down", padding=(1, 0), **glyph_lettering(10))
     names.update(background_fill_color="white", background_fill_alpha=0.65, border_radius=2)
     _add(figure, places, names, view=views[1], name="cities")
     layers = [[source, view.filter] for source, view in zip((provinces, places), views, strict=True)]

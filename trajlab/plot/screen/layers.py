@@ -1,5 +1,6 @@
 """Marks as HoloViews elements."""
 
+import json
 from functools import partial
 from typing import Any
 
@@ -29,6 +30,7 @@ from trajlab.plot.screen.theme import glyph_lettering, plain_text
 # The column that sets the colours, where it is not the values themselves.
 CLASS = "colour_class"
 NUMBER_JS = """return !isFinite(value) ? "unknown" : value.toLocaleString("en", {maximumSignificantDigits: 4})"""
+NAME_JS = """return JSON.parse(value).findLast(([first]) => first <= special_vars.segment_index)?.[1] ?? "" """
 LONGITUDE_JS = """const x = +((((value + 180) % 360) + 360) % 360 - 180).toFixed(digits)
 return Math.abs(x) + "°" + (x == 0 || x == -180 ? "" : x > 0 ? "E" : "W")"""
 LATITUDE_JS = """const y = +value.toFixed(digits)
@@ -58,12 +60,19 @@ def columns(mark: Mark, scale: Scale | None) -> dict[str, Any] | None:
             return {"x": x.mean(axis=1), "y": y.mean(axis=1), "xs": _rounded(x), "ys": _rounded(y), **values}
         case Lines():
             x, y = _as_line(mark.points).T.copy()
-            return {"xs": [x], "ys": [y]}
+            return {"xs": [x], "ys": [y], **_line_names(mark)}
         case Dots() if np.ndim(mark.size) == 0 and not isinstance(mark.fill, list):
             return {"x": mark.x, "y": mark.y, **values}
         case Texts():
             return {"x": mark.x, "y": mark.y, "text": [plain_text(text) for text in mark.texts]}
     return None
+
+
+def _line_names(mark: Mark) -> dict[str, list[str]]:
+    """One text for each line, which NAME_JS reads. A row for each path would take seconds to draw."""
+    if not isinstance(mark, Lines | ShadedLines) or not mark.names:
+        return {}
+    return {"names": [json.dumps(one) for one in ([mark.names] if isinstance(mark, Lines) else mark.names)]}
 
 
 def _rounded(axis: np.ndarray) -> list[list[float]]:
@@ -148,12 +157,13 @@ def _image(mark: Raster, scene: Scene, values: dict[str, np.ndarray]) -> Any:
     )
     data, settings = (x, y, *values.values()), {"kdims": ["x", "y"], "vdims": list(values), "bounds": mark.box}
     frame = scene.frame
-    # GeoViews would cut a map at 180°, and resample one that is projected.
+    # GeoViews would cut a map at 180°, resample one that is projected, and fail on a single row.
     if (
         not (frame and frame.in_degrees)
         or min(left, frame.left) < -180
         or max(right, frame.right) > 180
         or max(top, -bottom) > 90
+        or min(rows, count) == 1
     ):
         return hv.Image(data, **settings)
     import cartopy.crs
@@ -183,6 +193,7 @@ def _finish(mark: Mark, scene: Scene, number: int, plot: Any, _: Any) -> None:
         source.data.update(columns(mark, scene.scale))
     elif not isinstance(mark, ShadedLines):
         source.data.update({one.name: one.values for one in mark.fields})
+    source.data.update(_line_names(mark))
     if plot.handles.get("finished"):
         renderer.visible = renderer.visible and not isinstance(mark, Cells)
         return
@@ -206,6 +217,19 @@ def _finish(mark: Mark, scene: Scene, number: int, plot: Any, _: Any) -> None:
         renderer.glyph.update(background_fill_color="white", background_fill_alpha=0.65, padding=1)
     if mark.fields and not isinstance(mark, ShadedLines) and mark.name != "solid":
         figure.add_tools(_hover(mark, scene, renderer))
+    if _line_names(mark):
+        _name_on_hover(figure, renderer)
+
+
+def _name_on_hover(figure: Any, renderer: Any) -> None:
+    """All of a figure's lines share one tool."""
+    tool = next((one for one in figure.tools if one.name == "line names"), None)
+    if tool is None:
+        formatters = {"@names": models.CustomJSHover(code=NAME_JS)}
+        tool = models.HoverTool(tooltips="@names{custom}", formatters=formatters, renderers=[], name="line names")
+        tool.update(visible=False, line_policy="interp", limit=1)
+        figure.add_tools(tool)
+    tool.renderers = [*tool.renderers, renderer]
 
 
 def _patches(mark: Cells, scene: Scene) -> Any:

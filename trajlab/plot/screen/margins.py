@@ -3,15 +3,20 @@
 from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
 from bokeh import models
 
 from trajlab.plot.colours import MUTED
+from trajlab.plot.scales import Scale
 from trajlab.plot.scene import Key, Scene
 from trajlab.plot.screen.layers import colour_mapper
 from trajlab.plot.screen.theme import lettering, marked_synthetic, plain_text
+from trajlab.plot.words import number
 
 # Letters of the legend that fit in a row of the narrowest figure.
 LEGEND_LETTERS = 58
+# The share of a colour bar that the label of an open end keeps clear.
+END_ROOM = 0.14
 
 
 def title_of(scene: Scene) -> str:
@@ -45,12 +50,30 @@ def set_words(figure: Any, scene: Scene) -> None:
     subtitle.update(text=plain_text(scene.subtitle), visible=bool(scene.subtitle))
     for one in figure.below:
         if one.name == "scale" and scene.scale:
-            one.ticker.ticks = [tick for tick, _ in scene.scale.ticks]
-            one.update(title=plain_text(scene.scale.label), major_label_overrides=dict(scene.scale.ticks))
+            ticks = _with_open_ends(scene.scale)
+            one.ticker.ticks = sorted(ticks)
+            one.update(title=plain_text(scene.scale.label), major_label_overrides=ticks)
         elif one.name == "footnote":
             one.text = plain_text(". ".join(scene.remarks))
     if scene.frame:
         _set_corner(figure, scene.footnotes)
+
+
+def _with_open_ends(scale: Scale) -> dict[float, str]:
+    """The ticks, with ≤ or ≥ at an end that values run past. Bokeh's bar has no pointed ends, as print has."""
+    ticks = dict(scale.ticks)
+    along = np.log if scale.log else float
+    values = scale.breaks or (scale.low, scale.high)
+    for is_open, end, value, sign in (
+        (scale.under, scale.low, values[0], "≤"),
+        (scale.over, scale.high, values[-1], "≥"),
+    ):
+        if is_open:
+            room = END_ROOM * (along(scale.high) - along(scale.low))
+            words = ticks.get(end) or number(value, 2 if scale.log else 3)
+            ticks = {tick: text for tick, text in ticks.items() if abs(along(tick) - along(end)) > room}
+            ticks[end] = f"{sign} {words}"
+    return ticks
 
 
 def _set_corner(figure: Any, remarks: list[str]) -> None:
