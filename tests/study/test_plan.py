@@ -160,3 +160,23 @@ def test_a_usual_method_that_the_data_do_not_allow_is_left_out_with_its_reason(d
     assert (desk.out / "pscf.nc").is_file()
     desk.study("end = 2019-01-18\nmethods = ['invert']")
     assert "trajlab: invert: " in desk.run(status=1)
+
+
+@pytest.mark.parametrize(
+    ("version", "setting", "lat", "cells", "said"),
+    [
+        (2, "", 85.5, 13, "Endpoints were added, every 1.2 min"),
+        (2, "endpoint_step = 'none'", 85.5, 4, "leave gaps"),
+        (1, "", 85.5, 4, 'endpoint_step = "auto" closes them'),
+        (2, "", 50.5, 4, ""),
+        (1, "endpoint_step = 0.1", 50.5, 13, ""),
+    ],
+)
+def test_endpoints_are_added_near_a_pole_but_not_to_a_released_study(desk, version, setting, lat, cells, said):
+    """Four endpoints, 4° apart, span 13 cells."""
+    desk.paths(made_paths([12.5, 8.5, 4.5, 0.5], lat, start="2019-01-13 12:00"))
+    desk.study(f"methods = ['residence_time']\n{setting}", version=version)
+    printed = desk.run()
+    assert said in printed and ("the pole" in printed) == bool(said)
+    with xr.open_dataset(desk.out / "residence_time.nc") as result:
+        assert (result["hours"] > 0).sum() == cells

@@ -7,7 +7,7 @@ from typing import Any
 
 from trajlab._util.errors import InputError, notes_in
 from trajlab.stats.findings import Assessment, assess
-from trajlab.study import plan
+from trajlab.study import endpoints, plan
 from trajlab.study.calls import Call
 from trajlab.study.methods import METHODS, Method
 from trajlab.study.study import Study
@@ -49,6 +49,8 @@ class Run:
 def carry_out(study: Study, progress: Callable[[str], object] | None = None) -> Run:
     calls = plan.plan(study, study.zones, study.settings)
     remarks = plan.unused(study.settings, calls)
+    chosen = plan.with_defaults(study, study.settings)
+    remarks += endpoints.remarks(study, chosen["receptor"], chosen["endpoint_step"])
     results = plan.run(study, calls, progress, remarks)
     if "invert" in results and results["invert"].attrs["verdict"] in ("nothing", "losses"):
         results.pop("invert_shares", None)  # the findings name no source, so no table should rank any

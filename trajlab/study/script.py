@@ -16,6 +16,7 @@ from trajlab.stats.planted import plant_sources
 from trajlab.stats.shares import shares
 from trajlab.stats.smoothing import smooth
 from trajlab.study.calls import Call, Name
+from trajlab.study.endpoints import step_for
 from trajlab.study.methods import METHODS, Method, keywords_for
 from trajlab.study.settings import FILTERS, FOOTPRINT_OPTIONS
 from trajlab.study.study import Study
@@ -81,10 +82,17 @@ class Script:
 
     def make_paths(self, target: str, over: list[str] | None) -> None:
         own = {"receptor": Name("name")} if over else {}
-        self.add(target, select, ALL_PATHS, settings=FILTERS, keywords=own, also=("receptors",) * bool(over), over=over)
+        self.add_selection(target, own, ("receptors",) * bool(over), over)
         if self.chosen["cluster"] is not None:
             self.add_clusters("clusters")
             self.add(target, select, Name(target), settings=("cluster",), keywords={"clusters": Name("clusters")})
+
+    def add_selection(
+        self, target: str, keywords: dict[str, Any], also: tuple[str, ...], over: list[str] | None = None
+    ) -> None:
+        step = step_for(self.study, self.chosen["receptor"], self.chosen["endpoint_step"])
+        keywords, also = keywords | ({"step": step} if step else {}), (*also, "endpoint_step")
+        self.add(target, select, ALL_PATHS, settings=FILTERS, keywords=keywords, also=also, over=over)
 
     def make_groups(self, target: str, _: None) -> None:
         self.add_clusters(target)
@@ -183,7 +191,7 @@ class Script:
                 self.calls.append(Call(side, Name("study.recomputed"), again, settings=used))
                 continue
             keywords = {varied: [one] if varied == "levels" else one}
-            self.add(side, select, ALL_PATHS, settings=FILTERS, keywords=keywords, also=("compare", which, "seasons"))
+            self.add_selection(side, keywords, ("compare", which, "seasons"))
         if varied != "season":
             self.add("a, b", pair_trajectories, Name("a"), Name("b"))
             title = "How far the paths drift apart"

@@ -41,6 +41,10 @@ TRAJECTORIES = (
     Setting("end", date, "To", "The last day of arrival, in UTC."),
     Setting("season", (str, list), "Season", "The months of arrival to keep, as \"Nov-Mar\" or [6, 7].",
             choices={"All year": None, **{name: name for name in SEASONS}}),
+    Setting("endpoint_step", (*NUMBER, str), "Endpoints",
+            "Adds endpoints between the given ones, so that a path skips no cell. Automatic does so near a pole.",
+            "auto", {"Automatic": "auto", "As given": "none", "Every 30 min": 0.5, "Every 15 min": 0.25,
+                     "Every 6 min": 0.1}, unit="h", limits=(0.001, None)),
     Setting("clusters", int, "Clusters", "Into how many groups of similar paths to sort the trajectories.",
             choices=_amounts(range(2, 13), off="None"), limits=(1, None), keyword="k"),
     Setting("cluster_method", str, "Method", "Ward and k-means group paths by distance, angle by direction alone.",
@@ -183,7 +187,7 @@ ZONES = (
              "Provinces": "provinces", "The study's regions": "regions"}, closed=True),
     Setting("step", NUMBER, "Cell size", "Larger cells hold more samples each, and show less detail.", 1,
             _amounts((0.25, 0.5, 1, 2, 2.5, 5), "°"), unit="°", limits=(0, 180)),
-    *(Setting(edge, NUMBER, edge.title(), f"The grid's {edge} edge. Air beyond it is left out.", unit="°",
+    *(Setting(edge, NUMBER, edge.title(), f"The grid's {edge} edge in degrees. Air beyond it is left out.", unit="°",
               limits=(-most, most))
       for edge, most in (("west", 360), ("east", 720), ("south", 90), ("north", 90))),
     Setting("growth", NUMBER, "Growth", "How fast growing cells widen with distance.", 0.25, limits=(0, None)),
@@ -215,7 +219,7 @@ FOOTPRINT_OPTIONS = ("rain_threshold", "height_weights", "lifetime")
 SULPHUR_RATES = tuple(one.name for one in SULPHUR if hasattr(Parameters, one.name))
 FORMAT_VERSION = 2
 # A study of format 1 that is silent on these keeps the numbers that it always had.
-FORMAT_1_DEFAULTS = {"count_weights": "yikmaz", "test": "shift", "min_samples": 1}
+FORMAT_1_DEFAULTS = {"count_weights": "yikmaz", "test": "shift", "min_samples": 1, "endpoint_step": "none"}
 # So does the PSCF of an example that is run by its name.
 EXAMPLE_DEFAULTS = {"count_weights": "yikmaz"}
 

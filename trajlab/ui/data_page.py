@@ -14,10 +14,12 @@ from IPython.display import display
 
 from trajlab._util import markup
 from trajlab._util.errors import listing, notes_in
+from trajlab.core.samples import as_samples
 from trajlab.io.trajectories.read import read_trajectories
 from trajlab.study.computed import may_fetch
 from trajlab.study.file import open_study
 from trajlab.study.setting import Setting
+from trajlab.study.study import Measurements, Study
 from trajlab.ui import saved_studies, wiring
 from trajlab.ui.controls import Control, spec_of
 from trajlab.ui.dashboard import EXPLAIN
@@ -230,7 +232,7 @@ class DataPage:
         rows, notes, hint = [], notes_in(samples.attrs) if samples is not None else [], ""
         if study is not None:
             rows, notes = [row for row in study.summary() if row != ("Models", "table")], study.notes()
-            problems += [markup.paragraph(text, "tl-caution") for text in _cautions(rows, samples, self._site)]
+            problems += [markup.paragraph(text, "tl-caution") for text in _cautions(study, samples, self._site)]
         elif proposal is not None:
             rows, notes = [row for row in proposal.facts if row[0] != "Winds"], proposal.notes
         elif lacks_paths:
@@ -331,9 +333,17 @@ def _sentence(error: Exception) -> str:
     return in_page_words(wiring.sentence(error))
 
 
-def _cautions(summary: list[tuple[str, str]], samples: pd.DataFrame | None, site: str | None) -> list[str]:
+def _meets_no_sample(study: Study, measured: Measurements) -> bool:
+    """Whether some species has samples, and none of them a trajectory."""
+    times = study.paths["start_time"].values
+    times = times[study.paths["receptor"].values == measured.receptor] if measured.receptor else times
+    columns = (values for _, values in measured.table.items() if values.notna().any())
+    return any((as_samples(values).holding(times) < 0).all() for values in columns)
+
+
+def _cautions(study: Study, samples: pd.DataFrame | None, site: str | None) -> list[str]:
     found = []
-    if any("; 0 of" in text for _, text in summary):
+    if any(_meets_no_sample(study, one) for one in study.measurements):
         found.append("No trajectory arrives during a sample of some species. Compare the periods below.")
     if samples is not None and not site and len(sites := samples.attrs.get("sites", [])) > 1:
         found.append(f"The file has several sites: {listing(sites)}. Choose the trajectories' own under “Site”.")

@@ -77,7 +77,7 @@ class Page(Dashboard):
         self._studies = saved_studies.studies(tuple(dict.fromkeys((*examples, *came_with))))
         for name, function in {**steps.STEPS, "study": self._open}.items():
             self._graph.define(name, function)
-        for name in ("compare", "clusters", "cluster_method", "cluster", "adjust", *GRID_EDGES):
+        for name in ("compare", "clusters", "cluster_method", "cluster", "adjust", "endpoint_step", *GRID_EDGES):
             self._graph.set(name, None)
         self._graph.set("zone_settings", {"kind": "grid"})
         titles = {title: key for key, (title, _) in self._studies.items()}
@@ -86,7 +86,7 @@ class Page(Dashboard):
 
         wanted = {*filters, "true_sources", *(["projection", "cmap"] if title else [])}
         wanted |= {name for control in controls for name in shared_controls.BUNDLES.get(control, (control,))}
-        wanted |= set(GRID_EDGES if title and "step" in wanted else ())
+        wanted |= {*GRID_EDGES, "endpoint_step"} if title and "step" in wanted else set()
         if unknown := wanted - set(self._standard):
             raise ValueError(f"There is no standard control {unknown}. There are: {', '.join(self._standard)}.")
         for name, spec in self._standard.items():
@@ -163,6 +163,7 @@ class Page(Dashboard):
             zones = {**zones, **{name: getattr(self["grid"], name) for name in (*GRID_EDGES, "step")}}
         has_values = bool(self["study"].species(self["receptor"]) or values.get("planted"))
         methods = [name for name in self._methods if has_values or not plan.needs_values(name)]
+        values.setdefault("endpoint_step", "none")
         if not self.title and {"pscf", "comparison"} & set(methods):  # with no control, it has the function's default
             values.setdefault("count_weights", OWN_PAGE_DEFAULTS["count_weights"])
         if zones["kind"] != "grid":

@@ -16,13 +16,14 @@ from trajlab.core.sphere import bearing
 from trajlab.core.trajectories import has_variable
 from trajlab.core.zones.sectors import COMPASS
 from trajlab.plot.projections import projection_for
+from trajlab.study import endpoints
 from trajlab.study.recomputing import vertical_name
 from trajlab.study.setting import NUMBER, Setting
 from trajlab.study.settings import SETTINGS, SULPHUR_RATES, ZONE_SETTINGS
 from trajlab.study.study import GRID_EDGES, Study
 from trajlab.ui.composed_settings import as_controls
 from trajlab.ui.controls import Spec, choice, slider, spec_of
-from trajlab.ui.steps import comparable, measuring, seasons_of, times_of
+from trajlab.ui.steps import comparable, measuring, own_edge, seasons_of, times_of
 
 FILTER_CONTROLS = ("receptor", "model", "levels", "start", "end", "season")
 # A name for several controls at once.
@@ -105,6 +106,18 @@ def _why_no_season(compare: str | None, study: Study) -> str | None:
     return None if len(seasons_of(study)) > 2 else "The study lies in one season."
 
 
+def _endpoint_choices(study: Study, receptor: str) -> dict[str, Any]:
+    """The automatic choice says what it does."""
+    step = endpoints.step_for(study, receptor, "auto")
+    automatic = f"Auto: {endpoints.in_words(step) if step else 'as given'}"
+    return {automatic if one == "auto" else label: one for label, one in SETTINGS["endpoint_step"].choices.items()}
+
+
+def _check_endpoint_step(value: Any) -> None:
+    if isinstance(value, str):
+        raise InputError(f"endpoint_step must be auto, none or a number of hours, not {value!r}.")
+
+
 def _inventories(study: Study) -> dict[str, str]:
     own = {} if study.emissions is None else {f"Study's {study.emissions.attrs.get('pollutant', '')}".strip(): "study"}
     return own | {label: one for label, one in SETTINGS["inventory"].choices.items() if one != "study"}
@@ -154,8 +167,8 @@ def _edge(name: str) -> Spec:
     setting = ZONE_SETTINGS[name]
     return spec_of(
         setting,
-        lambda: ipywidgets.FloatText(description=f"{setting.label} (°)", step=1).add_class("tl-half"),
-        default=lambda study: getattr(study.grid(), name),
+        lambda: ipywidgets.FloatText(description=setting.label, step=1).add_class("tl-half"),
+        default=lambda study: own_edge(study, name),
         visible=_has_cells,
     )
 
@@ -228,6 +241,7 @@ _WITH_RULES = {
         check=months_of,
         why_not=_why_no_season,
     ),
+    "endpoint_step": _standard("endpoint_step", choices=_endpoint_choices, check=_check_endpoint_step),
     "clusters": spec_of(
         replace(
             SETTINGS["clusters"], choices={"None": None, "As suggested": "suggested", **SETTINGS["clusters"].choices}

@@ -14,6 +14,7 @@ from trajlab.core.trajectories import SEASONS, level_labels, levels_upward
 from trajlab.core.zones import Grid, Zones
 from trajlab.stats import cycles
 from trajlab.stats.clustering import cluster
+from trajlab.study.endpoints import step_for
 from trajlab.study.study import GRID_EDGES, Study
 
 VERTICALS = ["kinematic", "branching", "layer_mean", "isobaric", "isentropic"]
@@ -81,9 +82,11 @@ def _start_levels(study: Study, receptor: str, model: str | None, compare: str |
     return [level for level in each[0] if all(level in levels for levels in each)]
 
 
-def _filters(receptor: str, model: str, levels: Any, start: Any, end: Any, season: str | None) -> dict[str, Any]:
+def _filters(
+    receptor: str, model: str, levels: Any, start: Any, end: Any, season: str | None, finer: float | None
+) -> dict[str, Any]:
     chosen = {"receptor": receptor, "model": None if model == "all" else model, "levels": levels, "season": season}
-    return {**chosen, "start": start, "end": end}
+    return {**chosen, "start": start, "end": end, **({"step": finer} if finer else {})}
 
 
 def _clustering(
@@ -127,10 +130,16 @@ def _threshold(threshold_from: str, concentration: float) -> float | str | None:
     }.get(threshold_from, threshold_from)
 
 
+def own_edge(study: Study, name: str) -> float:
+    """An edge of the study's grid. One that runs across 180° and on past Greenwich ends at 14, not at 374."""
+    edge: float = getattr(study.grid(), name)
+    return edge - 360 if edge > 360 and edge - study.grid().west < 360 else edge
+
+
 def _grid(study: Study, step: float, west: float | None, east: float, south: float, north: float) -> Grid:
     """Edges that nobody has moved stay on multiples of the cell size."""
     edges = west, east, south, north
-    if west is None or edges == tuple(getattr(study.grid(), name) for name in GRID_EDGES):
+    if west is None or edges == tuple(own_edge(study, name) for name in GRID_EDGES):
         return study.grid(step)
     if west == east or south >= north:
         raise InputError("The grid's edges enclose nothing. North must lie above South, and East differ from West.")
@@ -157,6 +166,7 @@ def _rates(
 
 
 STEPS: dict[str, Callable[..., Any]] = {
+    "finer": lambda study, receptor, endpoint_step: step_for(study, receptor, endpoint_step),
     "filters": _filters,
     "clustering": _clustering,
     "select": _select,

@@ -86,9 +86,7 @@ def cluster(
         require_count("k", k)
     weights, (first, copy_of, own) = weights_of(paths)[usable], _distinct(paths, lon, lat, usable)
     if len(copy_of[first]) < max(k or 4, 2):
-        raise InputError(
-            f"{len(copy_of[first]):,} trajectories are long enough to compare, too few for these clusters."
-        )
+        raise InputError(f"Too few trajectories for these clusters: {len(copy_of[first]):,} long enough to compare.")
     work = f"Clustering {len(lon):,} trajectories"
     require_memory(80 * lon.size + 30 * len(lon) * (k or MOST_SUGGESTED), work, FEWER)
     require_time(

@@ -15,11 +15,13 @@ from trajlab.core.sphere import position_label
 from trajlab.core.trajectories import is_forward, level_labels, levels_upward, receptor_moves
 from trajlab.met.archives import ARCHIVES
 from trajlab.plot.words import typeset
+from trajlab.study import endpoints
 from trajlab.study.bundled import bundled
 from trajlab.study.methods import METHODS, keywords_for
 from trajlab.study.plan import with_defaults
 from trajlab.study.running import Run
 from trajlab.study.settings import FILTERS, SETTINGS
+from trajlab.study.study import Study
 
 MODELS = {"HYSPLIT": "Stein et al., 2015", "ERA5": "Hersbach et al., 2020"}
 TESTS = {
@@ -56,6 +58,7 @@ def methods_paragraph(run: Run) -> str:
             for name in (chosen["receptors"] if "receptors" in used else [chosen["receptor"]])
         ),
         *_added_weather(run.study.origin),
+        *_added_endpoints(run.study, chosen),
         *_samples(pooled, chosen, used),
         *_footprint(pooled, chosen, used),
         *(_method(one.name, one.data) for one in sorted(results, key=lambda one: list(METHODS).index(one.name))),
@@ -97,6 +100,11 @@ def _added_weather(content: Mapping[str, Any]) -> Iterator[str]:
         yield f"The weather along the paths was interpolated from {archive.title if archive else 'gridded data'}."
     if "compute" in content:
         yield f"trajlab computed the trajectories from the winds of {ARCHIVES[content['compute']['archive']].title}."
+
+
+def _added_endpoints(study: Study, chosen: Mapping[str, Any]) -> Iterator[str]:
+    if step := endpoints.step_for(study, chosen["receptor"], chosen["endpoint_step"]):
+        yield f"Endpoints were interpolated along great circles, {endpoints.in_words(step)}."
 
 
 def _samples(attrs: Mapping[Any, Any], chosen: Mapping[str, Any], used: set[str]) -> Iterator[str]:

@@ -154,7 +154,7 @@ def _panel_choices(study: Study, start_levels: list[str]) -> dict[str, str]:
         ("Day and night", "daylight"): times.hour.nunique() > 1,
         ("Weekdays and weekend", "weekend"): times.normalize().nunique() >= 7,
         ("Receptor", "receptor"): len(study.receptors) > 1,
-        ("Cluster", "cluster"): True,
+        ("Cluster", "cluster"): len(times) > 2,
     }
     return dict(pair for pair, is_possible in possible.items() if is_possible)
 
@@ -162,13 +162,17 @@ def _panel_choices(study: Study, start_levels: list[str]) -> dict[str, str]:
 PANELS_BY = spec_of(SETTINGS["by"], choices=_panel_choices)
 
 
-def split(study: Study, select: Select, receptor: str, by: str, clusters: int | str | None) -> Callable[..., Any]:
+def split(
+    study: Study, select: Select, receptor: str, by: str | None, clusters: int | str | None
+) -> Callable[..., Any]:
     """A function that gives a statistic's results by panel, and a sentence for each panel that is left out.
 
     It takes a footprint, ``statistic(fp, receptor, **by)``, and the footprint's weights.
     """
 
     def results_of(fp: tl.Footprint, statistic: Callable[..., Any], **weights: Any) -> tuple[Options, list[str]]:
+        if by is None:
+            return {}, ["This study has too few trajectories to split into panels."]
         found, left_out = {}, []
         if by == "receptor":
             names = study.receptors

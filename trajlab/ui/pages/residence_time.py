@@ -7,7 +7,6 @@ import pandas as pd
 import xarray as xr
 
 import trajlab as tl
-from trajlab.core.branches import trajectory_count
 from trajlab.core.zones import Zones
 from trajlab.stats.findings import assess
 from trajlab.study.study import Study
@@ -35,13 +34,13 @@ def answer(residence: xr.Dataset, measure: str, receptor: str) -> Items:
 def directions(study: Study, paths: xr.Dataset, zones: Zones, shares_by: str | None) -> Items:
     rose = tl.residence_time(tl.footprint(paths, zones if isinstance(zones, tl.Sectors) else tl.Sectors(16)))
     land = tl.residence_time(tl.footprint(paths, study.regions_of(shares_by or "regions")))
-    ranking = tl.plot.bars(land["residence_time"].to_series(), title="By region", label="% of the time over them")
+    shares = land["residence_time"].to_series()
+    ranking = tl.plot.bars(shares[shares >= shares.max() / 1000], title="By region", label="% of the time over them")
     outside = land.attrs["hours_outside_zones_percent"]
     return [
         Chart(tl.plot.rose(rose, title="By direction"), rose),
         Chart(ranking, land),
-        f"{trajectory_count(paths):,} trajectories. The bars leave out the {outside:.0f} % of the time at sea or "
-        "outside these regions.",
+        f"The bars leave out the {outside:.0f} % of the time at sea or outside these regions.",
     ]
 
 
@@ -50,6 +49,8 @@ def panels(plain_fp: tl.Footprint, split: Callable[..., Any], measure: str) -> I
         return tl.residence_time(fp, **by)
 
     results, remarks = split(plain_fp, statistic)
+    if not results:
+        return [*remarks]
     maps = common.panel_maps(results, measure)
     if len(results) == 2:
         first, second = results
