@@ -152,6 +152,17 @@ def test_the_real_pair_at_cubuk_has_no_measurements_and_says_so(small):
     assert page._controls["species"].widget.disabled
 
 
+def test_branching_is_a_choice_in_the_comparison_and_in_its_script(small, tmp_path):
+    page = opened("comparison")
+    page.set(compare="vertical")
+    page.set(arrivals=6)
+    page.draw()
+    assert errors(page) == {} and finding(page).answer[0].startswith("Kinematic against Branching")
+    (tmp_path / "saved.py").write_bytes(page._script())
+    saved = runpy.run_path(str(tmp_path / "saved.py"))["deviation"]
+    xr.testing.assert_allclose(saved["ahtd"], page["drift"]["ahtd"])
+
+
 def test_a_control_that_the_data_cannot_support_is_disabled_and_says_why(real_studies, use_study, undrawn):
     use_study(real_studies["london"])
     page = opened("pscf")

@@ -21,6 +21,8 @@ PART_ENDPOINTS = 4_000_000
 RECEPTOR_RADIUS_KM = 15.0
 # The name of a receptor that moves, as a ship does, unless it has one of its own.
 MOVING = "moving"
+# The attribute of what stands in for the paths of a gridded footprint.
+RECEPTORS_ONLY = "receptors_only"
 
 # name: (long name, units)
 VARIABLES = {
@@ -73,6 +75,13 @@ def describe_variables(paths: xr.Dataset) -> xr.Dataset:
 
 def as_trajectories(paths: xr.Dataset) -> xr.Dataset:
     """Any xarray selection of trajectories, back in the shape ``(trajectory, age)``."""
+    if hasattr(paths, "zones") and hasattr(paths, "weighting"):
+        raise InputError("This method works along single paths, not on a footprint. Give it the trajectories.")
+    if isinstance(paths, xr.Dataset) and RECEPTORS_ONLY in paths.attrs:
+        raise InputError(
+            "This method works along single paths, and a gridded footprint holds only its receptors. "
+            "Give it trajectories, from read_trajectories or compute_trajectories."
+        )
     if not isinstance(paths, xr.Dataset) or not {"lon", "lat", "age"} <= set(paths.variables):
         raise InputError("Expected trajectories: the Dataset that read_trajectories gives, with lon, lat and age.")
     if "weight" in paths.data_vars and has_weights(paths):

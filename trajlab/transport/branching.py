@@ -55,6 +55,11 @@ def in_use(puffs: np.ndarray, rows: int) -> np.ndarray:
 
 
 def with_weights(paths: xr.Dataset, puffs: np.ndarray, start: np.ndarray, notes: Notes) -> xr.Dataset:
+    if puffs["uncapped"].any():
+        notes.add(
+            f"Where no critical inversion lies lower, the boundary layer is taken to reach {codes.UPPER_TOP:,.0f} m",
+            quiet=True,
+        )
     if puffs["by_lot"].any():
         notes.add(
             "Where a start has used its max_branches, a puff goes whole to one of its layers, drawn in proportion to "

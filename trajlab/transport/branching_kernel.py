@@ -109,6 +109,7 @@ def _divide(puffs: np.ndarray, row: int, inversion: float, output: np.ndarray) -
     """Give each layer that the puff spans a branch, with a copy of the path so far and a share of the spare rows."""
     puff = puffs[row]
     edges = _edges(puff.day, inversion)
+    puff.uncapped |= inversion == UPPER_TOP
     pieces = _shares(puff, edges)
     spare, end = puff.rows - pieces, row + puff.rows
     total = left = puff.shares[0] + puff.shares[1] + puff.shares[2]
@@ -155,7 +156,7 @@ def _carry(puffs: np.ndarray, row: int, interval: Interval, run: Settings, outpu
             puff.day = _sun(puff, 0.0, at) > 0
             edges = _edges(puff.day, _critical_inversion(interval, run, time, air))
             layer = 2 if edges[2] < min(puff.level, UPPER_TOP) else 1 if puff.day or puff.level > edges[1] else 0
-            layer = min(layer, 1) if edges[2] == UPPER_TOP else layer
+            puff.uncapped = edges[2] == UPPER_TOP
             puff.bottom, puff.top = edges[layer], edges[layer + 1]
             continue
         if puff.elapsed > puff.recorded * run.output_step - SAME_TIME:

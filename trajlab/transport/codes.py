@@ -58,6 +58,7 @@ PUFF = np.dtype(
         ("day", "?"),
         ("at_twilight", "?"),
         ("by_lot", "?"),
+        ("uncapped", "?"),  # it has met air with no critical inversion
     ],
     align=True,
 )

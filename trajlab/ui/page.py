@@ -77,7 +77,16 @@ class Page(Dashboard):
         self._studies = saved_studies.studies(tuple(dict.fromkeys((*examples, *came_with))))
         for name, function in {**steps.STEPS, "study": self._open}.items():
             self._graph.define(name, function)
-        for name in ("compare", "clusters", "cluster_method", "cluster", "adjust", "endpoint_step", *GRID_EDGES):
+        for name in (
+            "compare",
+            "arrivals",
+            "clusters",
+            "cluster_method",
+            "cluster",
+            "adjust",
+            "endpoint_step",
+            *GRID_EDGES,
+        ):
             self._graph.set(name, None)
         self._graph.set("zone_settings", {"kind": "grid"})
         titles = {title: key for key, (title, _) in self._studies.items()}

@@ -2,7 +2,6 @@
 
 import inspect
 from collections.abc import Callable, Iterable
-from functools import partial
 from typing import Any
 
 import pandas as pd
@@ -100,12 +99,21 @@ def _clustering(
 
 
 def _select(
-    study: Study, filters: dict[str, Any], clustering: xr.Dataset | None, cluster: int | None
+    study: Study, filters: dict[str, Any], clustering: xr.Dataset | None, cluster: int | None, arrivals: int | None
 ) -> Callable[..., Any]:
-    """``select`` with the page's filters filled in. Keywords override them, within the cluster if one is kept."""
-    if cluster is None:
-        return partial(select, study.paths, **filters)
-    return partial(select, select(select(study.paths, **filters), clusters=clustering, cluster=cluster), **filters)
+    """``select`` with the page's filters filled in. Keywords override them, within the cluster if one is kept.
+
+    It takes every kind of comparison as a keyword, so ``vertical`` computes the selected starts anew.
+    """
+    paths = study.paths
+    if cluster is not None:
+        paths = select(select(paths, **filters), clusters=clustering, cluster=cluster)
+
+    def selected(*, vertical: str | None = None, **keywords: Any) -> Any:
+        kept = select(paths, **filters | keywords)
+        return kept if vertical is None else study.recomputed(kept, vertical, arrivals)
+
+    return selected
 
 
 def _samples_at(

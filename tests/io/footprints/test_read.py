@@ -186,3 +186,11 @@ def test_read_trajectories_points_here(tmp_path):
     for path in (utah(tmp_path), flexpart_netcdf(tmp_path / "run.nc"), flexpart_binary(tmp_path) / "header"):
         with pytest.raises(tl.InputError, match="read_footprints"):
             tl.read_trajectories(path)
+
+
+def test_methods_for_single_paths_refuse_the_receptors(tmp_path):
+    grid = tl.Grid(8, 12, 50, 52)
+    fp = tl.read_footprints(utah(tmp_path), grid)
+    for given in (fp, fp.paths):
+        with pytest.raises(tl.InputError, match="along single paths"):
+            tl.footprint(given, grid)

@@ -124,3 +124,12 @@ def test_bad_input_is_refused(table, options, said):
 def test_land_only_blanks_the_sea_in_every_period():
     plume = tl.land_only(run(grid=tl.Grid(4, 18, -1, 1), particles=10))
     assert plume["concentration"].sel(lon=4.5).isnull().all() and plume["concentration"].sel(lon=15.5).notnull().all()
+
+
+def test_a_late_release_above_the_top_is_refused_before_the_run():
+    times, steps = ["1995-07-01 00:00", "1995-07-01 05:00"], []
+    table = pd.DataFrame({"time": times, "lon": 28, "lat": 37, "height": [100, 20_000], "duration": 1, "rate": 1})
+    options = {"hours": 6, "grid": tl.Grid(20, 40, 30, 45), "progress": lambda *done: steps.append(done)}
+    with pytest.raises(tl.InputError, match=r"no level as high.*05:00"):
+        tl.disperse(tl.open_meteorology("teaching"), table, **options)
+    assert not steps

@@ -12,7 +12,7 @@ import xarray as xr
 from trajlab._util.errors import InputError, Notes, listing
 from trajlab.core.footprints import AGE_EDGES, CELLS, Footprint, ParticleHours, counted, stacked
 from trajlab.core.sphere import distance, position_label, wrap_longitude
-from trajlab.core.trajectories import describe_variables
+from trajlab.core.trajectories import RECEPTORS_ONLY, describe_variables
 from trajlab.core.weights import Endpoints, ParticleWeighting
 from trajlab.core.zones import Regions, Sectors, Zones
 from trajlab.io.footprints import regridding
@@ -188,4 +188,4 @@ def _receptors(starts: pd.DataFrame, hours: int) -> xr.Dataset:
     labels |= {"start_time": starts["time"].to_numpy("datetime64[ns]")}
     labels |= {name: starts[name].to_numpy(object) for name in ("model", "file")}
     coords = {name: ("trajectory", values) for name, values in labels.items()}
-    return describe_variables(xr.Dataset(places, {"age": ages, **coords}))
+    return describe_variables(xr.Dataset(places, {"age": ages, **coords}, {RECEPTORS_ONLY: "yes"}))

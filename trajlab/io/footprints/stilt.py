@@ -77,10 +77,10 @@ def _cells(data: xr.Dataset, foot: xr.DataArray) -> tuple[Cells, tuple[str, str]
 
 
 def _arrival(data: xr.Dataset, times: pd.DatetimeIndex, path: str) -> pd.Timestamp:
-    if "foot1hr" in data and len(times):
-        return (times[0] + float(data["foot1hr"].values.ravel()[0]) * HOUR).round("min")
     if parts := _last(HARVARD_TIME, path) or _last(UTAH_TIME, path):
         return pd.Timestamp(*(int(part or 0) for part in parts))
+    if "foot1hr" in data and len(times):
+        return (times[0] + float(data["foot1hr"].values.ravel()[0]) * HOUR).round("min")
     if len(times) == 1:
         return times[0]
     raise InputError(

@@ -13,6 +13,7 @@ from trajlab.core.overlay import OPEN_SEA, OTHER_LAND, regions_of_points
 from trajlab.core.trajectories import utc
 from trajlab.core.weights import positive
 from trajlab.core.zones import Regions
+from trajlab.met import open_files, slices
 from trajlab.transport import checks
 from trajlab.transport.compute import SECOND
 from trajlab.transport.particles.flight import PARTITION_PARTICLES, Flight
@@ -75,9 +76,26 @@ def from_table(flight: Flight, releases: pd.DataFrame, hours: float, unit: str |
     if table.empty:
         raise InputError("Nothing is released during the run: every rate is 0.")
     checks.require_inside(flight.met, table, _opening(flight, table["time"].to_numpy()), "releases")
+    if table["opens"].nunique() > 1:  # else the first step shows it
+        _require_below_top(flight, table, start)
     places = table[["lon", "lat"]].drop_duplicates()
     marked = {f"release_{axis}": places[axis].to_numpy() for axis in places} if len(places) <= 100 else {}
     return Sources(table, start, unit or "mass", {"releases": len(table), **marked})
+
+
+def _require_below_top(flight: Flight, table: pd.DataFrame, start: np.datetime64) -> None:
+    """By the levels at the run's start, so that a late release does not end a long run."""
+    met, index = flight.met, int(_opening(flight, np.array([start]))[0])
+    if len(flight.recipe.levels) == 1 or not checks.usable_intervals(met, flight.recipe)[index]:
+        return
+    mesh = met.mesh(index)
+    with open_files.released():
+        top = slices.unpacked(slices.load(met, index, flight.recipe), mesh)[0][slices.HEIGHT, -1]
+    if (high := table["height"].to_numpy() > mesh.sample(top, *mesh.cell(table["lon"], table["lat"]))).any():
+        raise InputError(
+            f"{met.name} has no level as high as these releases: {listing(start_labels(table, high), 3)}. "
+            "Release them lower, or add higher levels."
+        )
 
 
 def _opening(flight: Flight, times: np.ndarray) -> np.ndarray:

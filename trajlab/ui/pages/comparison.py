@@ -7,6 +7,7 @@ import pandas as pd
 import xarray as xr
 
 import trajlab as tl
+from trajlab._util.errors import notes_in
 from trajlab.core.branches import mean_by, trajectory_count
 from trajlab.core.places import spot_name
 from trajlab.stats.findings import Assessment, assess
@@ -23,7 +24,7 @@ DRAWS = {"One day": 0, "5 random days": 5, "20 random days": 20, "50 random days
 RADII = {f"{km} km": km for km in (100, 50, 200, 400)}
 
 
-def sets(study: tl.Study, select: Select, compare: str | None, first: str, second: str, arrivals: int) -> Sets:
+def sets(select: Select, compare: str | None, first: str, second: str) -> Sets:
     """The two sets by name, cut to the arrivals, levels and ages that both have."""
     if compare is None:
         raise tl.InputError(
@@ -31,10 +32,10 @@ def sets(study: tl.Study, select: Select, compare: str | None, first: str, secon
         )
     if first == second:
         raise tl.InputError("Choose two different models, start heights, seasons or vertical motions to compare.")
-    if compare == "vertical":
-        a, b = tl.pair_trajectories(*(study.recomputed(select(), side, arrivals) for side in (first, second)))
-        return {vertical_name(first): a, vertical_name(second): b}
     a, b = (select(**{compare: [side] if compare == "levels" else side}) for side in (first, second))
+    if compare == "vertical":  # what each run assumed is not in the study's own notes
+        runs = zip(map(vertical_name, (first, second)), tl.pair_trajectories(a, b), (a, b), strict=True)
+        return {name: paired.assign_attrs(notes=run.attrs["notes"]) for name, paired, run in runs}
     if compare != "season":
         a, b = tl.pair_trajectories(a, b)
     return {first: a, second: b}
@@ -92,6 +93,7 @@ def answer(
     if compare == "vertical":
         a = next(iter(sets.values()))
         cautions.insert(0, f"Both sets were computed here, for {trajectory_count(a):,} starts spread over the record.")
+        cautions += [f"{name}: {note}" for name, paths in sets.items() for note in notes_in(paths.attrs)]
     places = parts[-1].places if drift is None or isinstance(figure, Map) else _apart(drift)
     return [figure, common.about(receptor, Assessment([lead + first, *rest], cautions, places))]
 
