@@ -14,6 +14,7 @@ CLAIMS = {
         "near a quarter of the way": "deviation.rhtd.sel(age=[-24, -72, -120]).values == approx(25, abs=5)",
         "Nearly half of the cells": "44 < classes.share.iloc[0] < 50",
         "80 % arrive polluted, against 73 %": "passage.loc['polluted_share'].round().tolist() == [80, 73]",
+        "carries 59 % of the air": "(branches.weight[0], branches.weight.sum()) == approx((0.59, 1), abs=0.005)",
         "after about one day, and 5° after about four": "passes_at == approx({1: -24, 5: -96}, rel=0.1)",
         "About two thirds now agree": "coarse_classes.share.iloc[0] == approx(67, abs=3)",
         "about 650 km": "by_height.ahtd.sel(age=-72) == approx(650, abs=15)",

@@ -133,3 +133,15 @@ def test_a_late_release_above_the_top_is_refused_before_the_run():
     with pytest.raises(tl.InputError, match=r"no level as high.*05:00"):
         tl.disperse(tl.open_meteorology("teaching"), table, **options)
     assert not steps
+
+
+def test_netcdf_has_the_periods_bounds_and_only_units_that_cf_knows(tmp_path):
+    table = pd.DataFrame({"time": ["1995-07-01"], "lon": 28, "lat": 37, "height": 100, "duration": 1, "rate": 1})
+    plume = tl.disperse(
+        tl.open_meteorology("teaching"), table, hours=4, every=2, grid=tl.Grid(20, 40, 30, 45), particles=50
+    )
+    tl.export(plume, tmp_path / "plume.nc")
+    saved = xr.load_dataset(tmp_path / "plume.nc")
+    assert saved[saved.time.bounds].dt.hour.values.tolist() == [[0, 2], [2, 4]]
+    assert (saved.concentration.units, plume.concentration.units) == ("1/m³", "mass/m³")
+    assert len(tl.findings(saved)) == len(tl.findings(plume))

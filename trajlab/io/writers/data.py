@@ -2,6 +2,7 @@
 
 import io
 import json
+import re
 import zipfile
 from collections.abc import Callable
 from contextlib import ExitStack
@@ -35,6 +36,8 @@ from trajlab.io.writers.shapefiles import shapefile_parts
 from trajlab.io.writers.tdump import fits_one_file, tdump_files, tdump_text, write_tdumps
 
 VECTORS = (".geojson", ".gpkg", ".shp", ".kml")
+TIME_BOUNDS = "time_bounds"
+UNNAMED_MASS = re.compile(r"mass(/.+)?")
 SPATIAL_INDEXES = (".qix", ".sbn", ".sbx")
 WGS84 = {
     "long_name": "Coordinate reference system",
@@ -143,6 +146,7 @@ def _netcdf(data: xr.Dataset, path: Path) -> None:
                 if {"lat", "lon"} <= set(variable.dims):
                     variable.attrs["grid_mapping"] = "crs"
             data = data.assign_coords(crs=xr.Variable((), np.int32(0), WGS84))
+        data = _with_periods(data)
     data.attrs = {key: _storable(value) for key, value in data.attrs.items()}
     for name, stored in data.variables.items():
         if not is_paths and not {"long_name", "standard_name"} & set(stored.attrs):
@@ -151,11 +155,27 @@ def _netcdf(data: xr.Dataset, path: Path) -> None:
             stored.encoding = {"units": "seconds since 1970-01-01", "dtype": "float64"}
         if name in data.dims and stored.dtype.kind == "M":
             stored.encoding["_FillValue"], stored.attrs["standard_name"] = None, "time"
+        if name == TIME_BOUNDS:
+            stored.attrs, stored.encoding["_FillValue"] = {}, None
+        if UNNAMED_MASS.fullmatch(str(stored.attrs.get("units"))):  # CF knows no such unit
+            stored.attrs |= {
+                "units": stored.attrs["units"].replace("mass", "1"),
+                "comment": "In the releases' unit of mass",
+            }
         if name in data.dims and stored.dtype.kind == "f":
             stored.encoding["_FillValue"] = None
         elif stored.ndim > 1:
             stored.encoding |= {"zlib": True, "complevel": 1}
     write_netcdf(data, path)
+
+
+def _with_periods(data: xr.Dataset) -> xr.Dataset:
+    """CF's bounds, by which other tools know what a mean or a sum in time covers."""
+    if "end" not in data.coords or data["end"].dims != ("time",):
+        return data
+    data = data.assign_coords({TIME_BOUNDS: (("time", "side"), np.column_stack([data["time"], data["end"]]))})
+    data["time"].attrs["bounds"] = TIME_BOUNDS
+    return data
 
 
 def _storable(value: Any) -> Any:
