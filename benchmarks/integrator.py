@@ -145,7 +145,27 @@ def rows() -> Iterator[str]:
     yield row("Compiling the integrator, once", f"{compiling:.0f} s; then {loading:.1f} s in each process")
 
 
+def branching_figures() -> str:
+    """What branching costs on the NGM file, and how far its branches end from those that have no limit."""
+    met, starts = tl.open_meteorology(FOLDER / "oct1618.BIN"), random_starts(500).assign(height=500.0)
+    run = partial(tl.compute_trajectories, met, starts, hours=-HOURS, workers=1, progress=False)
+
+    def cpu_seconds(vertical: str) -> float:
+        began = time.process_time()
+        run(vertical=vertical)
+        return time.process_time() - began
+
+    single, branched = (min(cpu_seconds(one) for _ in range(3)) for one in ("kinematic", "branching"))
+    usual, every = run(vertical="branching"), run(vertical="branching", max_branches=1024)
+    grid = tl.Grid.around(every)
+    a, b = (tl.footprint(one, grid).hours.sum(axis=0) for one in (usual, every))
+    counts = " and ".join(f"{one.sizes['trajectory'] / len(starts):.1f}" for one in (usual, every))
+    overlap = np.minimum(a, b).sum() / b.sum()
+    return f"Branching: {branched:.2f} s, kinematic {single:.2f} s; {counts} branches a start; overlap {overlap:.4f}"
+
+
 if __name__ == "__main__":
     warnings.simplefilter("ignore", tl.InputWarning)
     for options in ({}, {"like_hysplit": False}):
         print(options or "Defaults", pd.DataFrame(separations_from_hysplit(**options)).to_string(index=False), sep="\n")
+    print(branching_figures())
