@@ -81,6 +81,8 @@ CLAIMS = {
         "to within a kilometre": "(back.lon, back.lat) == approx((34, 40), abs=0.007)",
     },
     "09-episodes": {
+        "wind is too strong": "weather.bias['wind_speed'] > 0.5",
+        "about 20° clockwise": "weather.bias['wind_direction'] == approx(20, abs=5)",
         "must be somewhere at arrival": "end.so2 + end.so4 + end.dry + end.wet == approx(end.emitted)",
         "three times as heavy": "model.so4[worst] == approx(3 * end.so4)",
         "Turkey's own sources lead": "blame['All of 1995'].idxmax() == 'Turkey'",

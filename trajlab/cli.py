@@ -21,8 +21,8 @@ from trajlab.met.opening import open_meteorology
 from trajlab.study import cache, output, plan, review
 from trajlab.study.checks import READERS
 from trajlab.study.computed import NotFetched
-from trajlab.study.examples import TITLES
-from trajlab.study.file import from_content, open_study, read_content
+from trajlab.study.examples import NAMES, TITLES
+from trajlab.study.file import from_content, open_study, read_content, study_file
 from trajlab.study.new import propose_study, write_study
 from trajlab.study.options import as_flags, flag_of, from_flag, option_types
 from trajlab.study.running import carry_out
@@ -35,7 +35,7 @@ def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(prog="trajlab", description="Where does the pollution at this station come from?")
     parser.add_argument("--version", action="version", version=f"trajlab {version('trajlab')}")
     commands = parser.add_subparsers(dest="command", required=True)
-    study_help = f"a study file (TOML), or an example: {', '.join(TITLES)}"
+    study_help = f"a study file (TOML), or an example: {', '.join(NAMES)}"
 
     dashboard = commands.add_parser("dashboard", help="open the dashboards")
     dashboard.add_argument("study", nargs="?", help=study_help)
@@ -157,8 +157,8 @@ def _on_scheduler(options: argparse.Namespace) -> Iterator[None]:
 def _dashboard(options: argparse.Namespace) -> int:
     study = options.study
     if study and study not in TITLES:
-        read_content(Path(study))  # a mistake in the file shows here, before a browser opens
-        study = str(Path(study).absolute())
+        read_content(study_file(study))  # a mistake in the file shows here, before a browser opens
+        study = str(study_file(study).absolute())
     weather = options.meteorology and str(Path(options.meteorology).absolute())
     if weather:
         print(open_meteorology(weather))
@@ -225,7 +225,7 @@ def _cache(options: argparse.Namespace) -> int:
 
 
 def _check(options: argparse.Namespace) -> int:
-    if options.study not in TITLES and not options.study.lower().endswith(".toml"):
+    if options.study not in NAMES and not options.study.lower().endswith(".toml"):
         with _naming_flags("measurements", "trajectories") as worded:
             _print(map(worded, _check_files(options)))
         return 0
@@ -283,7 +283,7 @@ def _run(options: argparse.Namespace) -> int:
     _print(review.of_study(study))
     print(f"The results are for: {plan.subject(study)}.")
     with _status("Computing") as say:
-        run = carry_out(study, say)
+        run = carry_out(study, say, options.client)
     folder = options.output or Path(options.study).with_name(f"{Path(options.study).stem}-results")
     with _status("Writing") as say:
         written = output.write(run, folder, wanted, say)

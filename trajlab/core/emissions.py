@@ -22,6 +22,8 @@ WORLD = shapely.box(-180, -90, 180, 90)
 # Sector edges are not lines in degrees, so boxes are shared among sectors in pieces of at most this size.
 PIECE_DEGREES = 0.1
 MOST_PIECES = 4_000_000
+# An inventory of more sectors than this is taken as whole; the GNFR has 13 that countries report.
+FEW_SECTORS = 8
 
 
 def inventory(table: pd.DataFrame, *, extent: shapely.Geometry | None, **attrs: Any) -> xr.Dataset:
@@ -36,6 +38,22 @@ def inventory(table: pd.DataFrame, *, extent: shapely.Geometry | None, **attrs: 
     coords["year"] = ("source", table["year"].to_numpy(dtype=np.int32))
     emission = ("source", table["emission"].to_numpy(dtype=float), {"long_name": "Emission", "units": "t/yr"})
     return xr.Dataset({"emission": emission}, coords, {"extent": "" if extent is None else extent.wkt, **attrs})
+
+
+def only_sectors(sources: xr.Dataset) -> str:
+    """ "only the sector A_PublicPower", where the inventory names sectors and has no total; else nothing."""
+    names = str(sources.attrs.get("sectors", "")).splitlines()
+    if len(names) > FEW_SECTORS:
+        return ""
+    return f"only the sector{'s' * (len(names) > 1)} {listing(names, FEW_SECTORS)}" if names else ""
+
+
+def note_sectors(sources: xr.Dataset, notes: Notes) -> None:
+    """For a result that rests on the inventory. Reading it has warned already."""
+    if part := only_sectors(sources):
+        notes.add(
+            f"The inventory holds {part}, so every amount and share here leaves all other sources out", quiet=True
+        )
 
 
 def cell_edges(centres: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

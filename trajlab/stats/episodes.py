@@ -42,7 +42,8 @@ def find_episodes(
     padding_days : float
         Days to add on each side, for ``padded_start`` and ``padded_end``.
     paths : xarray.Dataset, optional
-        Only the period and the months in which these trajectories arrive count, for the percentile too.
+        Only the period and the months in which these trajectories arrive count, for the percentile too. If that
+        leaves too few samples for any episode, those of the whole record are kept during which a trajectory arrives.
 
     Returns
     -------
@@ -63,7 +64,15 @@ def find_episodes(
         raise InputError("padding_days must be 0 or more, and percentile between 0 and 100.")
     if padding_days > MOST_PADDING_DAYS:
         raise InputError(f"padding_days is in days, and can be at most {MOST_PADDING_DAYS:,}; not {padding_days:g}.")
-    samples = as_samples(values if paths is None else _while_arriving(values, paths))
+    notes, samples = Notes(), as_samples(values if paths is None else _while_arriving(values, paths))
+    # Some sample always lies at or below a percentile or the mean.
+    needed = min_samples + (threshold in (None, "mean"))
+    if is_brief := paths is not None and len(samples.value) < needed <= values.count():
+        notes.add(
+            f"Only {len(samples.value):,} sample(s) fall among the arrivals, too few to hold an episode. So episodes "
+            "were sought in the whole record, and those during an arrival are kept"
+        )
+        samples = as_samples(values)
     limit = np.percentile(samples.value, percentile or 0) if threshold is None else threshold
     limit = samples.value.mean() if limit == "mean" else limit
     if isinstance(limit, str) or not np.isfinite(limit):
@@ -90,7 +99,8 @@ def find_episodes(
         padded_start=episodes["start"] - padding,
         padded_end=episodes["end"] + padding,
     )
-    episodes = episodes[episodes["samples"] >= min_samples].reset_index(drop=True)
+    episodes = episodes[episodes["samples"] >= min_samples]
+    episodes = (with_arrivals(episodes, paths) if paths is not None and is_brief else episodes).reset_index(drop=True)
     years = np.unique(pd.DatetimeIndex(samples.start).year).tolist()
     episodes.attrs = {"threshold": float(limit), "species": samples.species, "units": samples.units, "years": years}
     episodes.attrs |= {"method": "find_episodes", "record_samples": len(samples.value), "min_samples": min_samples}
@@ -98,7 +108,6 @@ def find_episodes(
     episodes.attrs |= {"synthetic": samples.synthetic} if samples.synthetic else {}
     if paths is not None:
         episodes.attrs |= plain(provenance(paths))
-    notes = Notes()
     if (
         percentile is not None
         and threshold is None
@@ -111,6 +120,12 @@ def find_episodes(
         notes.add(remark)
     episodes.attrs["notes"] = notes.publish()
     return episodes
+
+
+def with_arrivals(episodes: pd.DataFrame, paths: xr.Dataset) -> pd.DataFrame:
+    """The episodes during which a trajectory arrives."""
+    arrivals = np.sort(along_trajectory(paths, "start_time"))
+    return episodes[arrivals.searchsorted(episodes["end"]) > arrivals.searchsorted(episodes["start"])]
 
 
 def _while_arriving(values: pd.Series, paths: xr.Dataset) -> pd.Series:

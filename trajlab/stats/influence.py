@@ -9,7 +9,7 @@ import shapely
 import xarray as xr
 
 from trajlab._util.errors import InputError, Notes, listing
-from trajlab.core.emissions import as_inventory, as_points, by_name, share_among, spread_over
+from trajlab.core.emissions import as_inventory, as_points, by_name, note_sectors, share_among, spread_over
 from trajlab.core.footprints import CELLS, Footprint, hours_on_cells, require_footprint
 from trajlab.core.overlay import OPEN_SEA, OTHER_LAND, regions_of_points
 from trajlab.core.trajectories import receptor_positions
@@ -151,6 +151,7 @@ def emission_in_zones(
     lon, lat = receptor_positions(fp.paths)
     if isinstance(fp.zones, Sectors) and len(lon) > 1:
         raise InputError("A sector covers different sources at each receptor. Select one receptor.")
+    note_sectors(sources, notes)
     chosen, years = _mean_of_years(fp, sources, year, notes)
     emission = share_among(chosen, fp.zones, (lon[0], lat[0]), notes)
 

@@ -4,11 +4,13 @@ import datetime as dt
 import inspect
 import sys
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import KW_ONLY, dataclass, field
 from typing import Any
 
 from trajlab._util.errors import InputError, listing
 from trajlab.core.zones import Grid, Regions, Sectors
+from trajlab.study.display import Display
 from trajlab.study.study import Study
 from trajlab.study.wording import in_study_words
 
@@ -45,6 +47,10 @@ class Call:
     settings: tuple[str, ...] = ()  # those that it carries out
     over: Name | list[str] | None = None  # it is made for each ``name`` of these, and gives a dict
     optional: bool = False  # nobody asked for it, so a run goes on if the data do not allow it
+    display: Callable[[Mapping[str, Any]], Display] | None = None  # is given all the results
+    is_part: bool = False  # a result that another's display shows
+    is_long: bool = False  # it moves particles: a check only begins it, and a cluster can share it
+    is_tried: bool = False  # a result that a check makes too
 
     @property
     def name(self) -> str:
@@ -61,7 +67,11 @@ class Call:
 
 
 def run(
-    study: Study, calls: list[Call], progress: Callable[[str], object] | None = None, skipped: list[str] | None = None
+    study: Study,
+    calls: list[Call],
+    progress: Callable[[str], object] | None = None,
+    skipped: list[str] | None = None,
+    client: Any = None,
 ) -> dict[str, Any]:
     """The results of the calls, by name.
 
@@ -72,26 +82,58 @@ def run(
         if call.optional and not call.needs <= variables.keys():
             continue
         try:
-            value = _value_of(call, variables, progress or (lambda _: None))
+            value = _value_of(call, variables, progress or (lambda _: None), client)
         except InputError as error:
-            message = call.in_study_words(str(error))
             if not call.optional:
-                raise InputError(f"{call.name}: {message}") from error
+                raise _refusal(call, error) from error
             if skipped is not None:
-                skipped.append(f"{call.targets} was left out: {message}")
+                skipped.append(f"{call.targets} was left out: {call.in_study_words(str(error))}")
             continue
-        targets = call.targets.split(", ")
-        variables.update(zip(targets, value if len(targets) > 1 else [value], strict=True))
+        variables |= _assigned(call, value)
     return {call.targets: variables[call.targets] for call in calls if call.is_result and call.targets in variables}
 
 
-def _value_of(call: Call, variables: Mapping[str, Any], progress: Callable[[str], object]) -> Any:
+class _Begun(Exception):
+    """Particles are under way, so their call has accepted its arguments."""
+
+
+def try_out(study: Study, calls: list[Call]) -> None:
+    """Make the inputs and begin the long calls, which is where a setting meets the data."""
+
+    def stop(status: str) -> None:
+        if status.endswith("%"):
+            raise _Begun
+
+    variables: dict[str, Any] = {"study": study}
+    for call in calls:
+        is_wanted = not call.optional and (call.is_long or call.is_tried or not call.is_result)
+        if is_wanted and call.needs <= variables.keys():
+            try:
+                with suppress(_Begun):
+                    variables |= _assigned(call, _value_of(call, variables, stop))
+            except InputError as error:
+                raise _refusal(call, error) from error
+
+
+def _refusal(call: Call, error: InputError) -> InputError:
+    subject = call.title if call.is_part and call.title else call.name
+    return InputError(f"{subject}: {call.in_study_words(str(error))}")
+
+
+def _assigned(call: Call, value: Any) -> dict[str, Any]:
+    targets = call.targets.split(", ")
+    return dict(zip(targets, value if len(targets) > 1 else [value], strict=True))
+
+
+def _value_of(call: Call, variables: Mapping[str, Any], progress: Callable[[str], object], client: Any = None) -> Any:
     def resolved(value: Any, name: str = "") -> Any:
         return value.resolve({**variables, "name": name}) if isinstance(value, Name) else value
 
     function = resolved(call.function)
     counts = "progress" in inspect.signature(function).parameters
-    more = {"progress": lambda count: progress(f"{call.targets}, step {count}")} if counts else {}
+    more: dict[str, Any] = {"progress": lambda count: progress(f"{call.targets}, step {count}")} if counts else {}
+    if call.is_long:
+        more = {"progress": lambda done, total: progress(f"{call.targets}, {100 * done // total} %"), "client": client}
 
     def made(name: str = "") -> Any:
         keywords = {keyword: resolved(one, name) for keyword, one in call.keywords.items()}
@@ -117,7 +159,8 @@ def _written(function: Callable[..., Any] | Name) -> str:
     if isinstance(function, Name):
         return function.path
     is_offered = getattr(sys.modules["trajlab"], function.__name__, None) is function
-    return f"{'tl' if is_offered else function.__module__}.{function.__name__}"
+    module = function.__module__ if function.__module__.startswith("trajlab") else function.__module__.split(".")[0]
+    return f"{'tl' if is_offered else module}.{function.__name__}"
 
 
 def _literal(value: Any) -> str:

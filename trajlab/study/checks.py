@@ -2,6 +2,7 @@
 
 import datetime as dt
 import difflib
+import math
 import re
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any
@@ -9,8 +10,10 @@ from typing import Any
 import pandas as pd
 
 from trajlab._util.errors import InputError, listing, require_choice
+from trajlab.core import borders
 from trajlab.core.zones import Grid, Regions, Sectors
 from trajlab.io.emissions.read import read_emissions
+from trajlab.io.footprints.read import read_footprints
 from trajlab.io.samples.model_output import read_model_output
 from trajlab.io.samples.read import read_samples
 from trajlab.io.samples.surface_weather import read_observations
@@ -32,6 +35,7 @@ READERS: dict[str, Callable[..., Any]] = {
     "meteorology": open_meteorology,
     "model_output": read_model_output,
     "observations": read_observations,
+    "footprints": read_footprints,
 }
 TABLES: dict[str, Any] = {
     "format": int,
@@ -58,34 +62,37 @@ def checked(content: Mapping[str, Any]) -> dict[str, Any]:
     if content["format"] > FORMAT_VERSION:
         raise InputError(f"it has format {version}, from a newer trajlab. Upgrade trajlab to open it.")
     _check_keys("the file", content, TABLES)
-    if len(origins := content.keys() & {"example", "trajectories", "compute"}) > 1 or not (
-        origins or "meteorology" in content
-    ):
+    origins = content.keys() & {"example", "trajectories", "compute", "footprints"}
+    if len(origins) > 1 or not (origins or "meteorology" in content):
         raise InputError(
-            "it must have one of these: [trajectories] with a source, [compute], or an example. "
+            "it must have one of these: [trajectories] with a source, [compute], [footprints], or an example. "
             "For a plume, [meteorology] is enough."
         )
-    if not origins and (idle := content.keys() & {"add_meteorology"}):
-        raise InputError(f"[{idle.pop()}] needs trajectories: [trajectories] with a source, or [compute].")
+    if "add_meteorology" in content and not origins - {"footprints"}:
+        raise InputError("[add_meteorology] needs trajectories: [trajectories] with a source, or [compute].")
+    if "footprints" in origins:
+        _check_footprints(content)
     _check_sources(content)
     _check_receptors(content.get("receptors", {}))
     _check_zones(content.get("zones", {}), "regions" in content)
     _check_addition(content)
     usual = dict(content)
     if "compute" in content:
-        usual["compute"] = _checked_compute(content["compute"], content.get("receptors", {}))
+        usual["compute"] = _checked_compute(content["compute"], content.get("receptors", {}), "meteorology" in content)
     if "settings" in content:
         usual["settings"] = _checked_settings(content["settings"], content["format"], "regions" in content)
     return usual
 
 
-def _checked_compute(given: Mapping[str, Any], receptors: Mapping[str, Any]) -> dict[str, Any]:
+def _checked_compute(given: Mapping[str, Any], receptors: Mapping[str, Any], has_winds: bool) -> dict[str, Any]:
     table = {name: _usual_form(name, value, COMPUTE_SETTINGS) for name, value in given.items()}
     if is_of_type(table.get("hours"), NUMBER):
         table["hours"] = abs(table["hours"])  # compute_trajectories counts them as negative
     _check_values("[compute]", table, COMPUTE_SETTINGS)
-    if "archive" not in table:
-        raise InputError(f"[compute] needs an archive: {listing(ARCHIVES)}.")
+    if "archive" not in table and not has_winds:
+        raise InputError(f"[compute] needs an archive: {listing(ARCHIVES)}. Or give the study a [meteorology].")
+    if "archive" not in table and "keep" in table:
+        raise InputError("in [compute], keep is for an archive. Trajectories from [meteorology] are not kept.")
     if isinstance(every := table.get("every"), str) and every != EACH_SAMPLE:
         raise InputError(f'in [compute], every must be a number of hours or "{EACH_SAMPLE}", not {every!r}.')
     heights = table.get("heights", [0])
@@ -94,6 +101,32 @@ def _checked_compute(given: Mapping[str, Any], receptors: Mapping[str, Any]) -> 
     if not receptors or any(place.get("moving") for place in receptors.values()):
         raise InputError("[compute] needs fixed places under [receptors], as Station = { lon = 33.18, lat = 40.17 }.")
     return table
+
+
+def _check_footprints(content: Mapping[str, Any]) -> None:
+    settings, zones = content.get("settings", {}), content.get("zones", {})
+    if "zones" in content["footprints"]:
+        raise InputError("[footprints] takes its zones from the [zones] table.")
+    if "lifetime" in settings:
+        raise InputError("the lifetime of gridded footprints is applied as they are read. Move it to [footprints].")
+    if settings.get("footprint") == "particles":
+        raise InputError("the footprints are those of [footprints]. Remove footprint from [settings].")
+    if zones.get("kind", "grid") in ("grid", "growing") and not zones.keys() & set(GRID_EDGES):
+        raise InputError("[footprints] are counted as they are read. Give west, east, south and north under [zones].")
+    if zones.get("kind") == "growing" and not content.get("receptors"):
+        raise InputError("growing cells need the station under [receptors], as Station = { lon = 33.2, lat = 40.2 }.")
+
+
+def _check_scenarios(scenarios: Mapping[str, Any]) -> None:
+    for name, scale in scenarios.items():
+        factors = list(scale.values()) if isinstance(scale, dict) else [scale]
+        if not factors or not all(is_of_type(one, NUMBER) and 0 <= one < math.inf for one in factors):
+            raise InputError(f"the scenario {name!r} must be a factor of 0 or more, or {{ Turkey = 0.5 }}: {scale!r}.")
+        if not isinstance(scale, dict) and len(name) > 3 and borders.countries().number(name) >= 0:
+            raise InputError(
+                f"the scenario {name!r} would scale every country's emissions. To scale that one, write "
+                f'scenarios = {{ Cut = {{ "{name}" = {scale} }} }}.'
+            )
 
 
 def _check_addition(content: Mapping[str, Any]) -> None:
@@ -148,6 +181,7 @@ def _checked_settings(given: Mapping[str, Any], version: int, has_regions: bool)
         settings["season"] = settings.get("seasons", {}).get(season, season)
     if settings.get("shares_by") == "regions" and not has_regions:
         raise InputError("shares_by = 'regions' needs a [regions] table with a source.")
+    _check_scenarios(settings.get("scenarios", {}))
     for method in settings.get("methods", ()):
         if method not in (known := [*METHODS, *WORKFLOWS]):
             raise InputError(f"in [settings], methods has {method!r}. {_suggestion(str(method), known)}")

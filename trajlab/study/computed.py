@@ -30,7 +30,7 @@ from trajlab.met.progress import Progress
 from trajlab.study.cache import cached_addition
 from trajlab.study.starts import starts_of, with_defaults
 from trajlab.study.study import Measurements
-from trajlab.transport.compute import note_endings
+from trajlab.transport.compute import compute_trajectories, note_endings
 from trajlab.transport.from_archive import estimate_run, trajectories_from_archive
 
 Fetch = bool | Progress
@@ -62,6 +62,11 @@ def run_options(table: Mapping[str, Any]) -> dict[str, Any]:
 
 def computed_trajectories(content: Mapping[str, Any], measurements: Sequence[Measurements], fetch: Fetch) -> xr.Dataset:
     table, notes = with_defaults(content["compute"]), Notes()
+    if table["archive"] is None:  # the study's own files may change, so these trajectories are not kept
+        met = open_meteorology(**content["meteorology"])
+        starts = starts_of(content, measurements, notes, met)
+        paths = compute_trajectories(met, starts, progress=fetch if callable(fetch) else None, **run_options(table))
+        return paths.assign_attrs(notes="\n".join(filter(None, [notes.publish(), paths.attrs.get("notes")])))
     starts = starts_of(content, measurements, notes)
     starts[ASKED] = [f"{t:%Y-%m-%dT%H:%M:%S} {x:.6f} {y:.6f} {z:g}" for t, x, y, z in starts.itertuples(index=False)]
     folder = Path(table["keep"], f"{table['archive']}-{table['hours']:g}h-{table['vertical']}")

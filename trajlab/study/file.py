@@ -10,6 +10,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import xarray as xr
 
 from trajlab._util.errors import InputError, Notes, listing, notes_in, require_choice, warn
@@ -17,13 +18,14 @@ from trajlab.core.selection import select, starting_at
 from trajlab.core.trajectories import MOVING, receptor_labels, seems_to_move
 from trajlab.io.parsing.opener import find, load
 from trajlab.io.parsing.text import decode, fold
+from trajlab.study.bundled import bundled
 from trajlab.study.cache import cached_trajectories
 from trajlab.study.checks import READERS, checked, is_position, tables_in
 from trajlab.study.computed import Fetch, NotFetched, computed_trajectories, with_meteorology
-from trajlab.study.examples import TITLES
+from trajlab.study.examples import NAMES, STUDY_FILES, TITLES
 from trajlab.study.options import as_toml, option_types
 from trajlab.study.settings import FORMAT_VERSION
-from trajlab.study.study import Measurements, Study, no_paths, with_receptor_names
+from trajlab.study.study import ROW, Measurements, Study, no_paths, with_receptor_names
 
 
 def open_study(
@@ -41,7 +43,7 @@ def open_study(
     Parameters
     ----------
     source : str or path
-        A TOML file, or "teaching" (synthetic), "cubuk" or "london" (one download of 3 MB).
+        A TOML file, or "teaching" or "episode" (both synthetic), "cubuk" or "london" (one download of 3 MB).
     client : dask.distributed.Client, optional
         A cluster on which to read the trajectories.
     progress : callable, optional
@@ -62,19 +64,25 @@ def open_study(
     """
     if isinstance(source, str) and source in TITLES:
         return from_content({"example": source}, source)
-    path = Path(source)
+    path = study_file(source)
     try:
-        return from_content(read_content(path), str(path.absolute()), progress, client, fetch)
+        location = str(source if source in STUDY_FILES else path.absolute())
+        return from_content(read_content(path), location, progress, client, fetch)
     except NotFetched:
         raise
     except InputError as error:
         raise InputError(str(error) if str(error).startswith(path.name) else f"{path.name}: {error}") from error
 
 
+def study_file(source: str | os.PathLike) -> Path:
+    """The file itself, or that of an example that is one."""
+    return bundled(f"{source}.toml") if source in STUDY_FILES else Path(source)
+
+
 def read_content(path: Path) -> dict[str, Any]:
     """A study file's tables, checked, with each source as a full path."""
     if not path.is_file():
-        raise InputError(f"{path.name}: there is no such study file. The examples are: {listing(TITLES)}.")
+        raise InputError(f"{path.name}: there is no such study file. The examples are: {listing(NAMES)}.")
     file = load(path, path.name)
     with file.reading("a study file"):
         try:
@@ -85,7 +93,7 @@ def read_content(path: Path) -> dict[str, Any]:
             ) from error
         content = checked(content)
     content.setdefault("name", TITLES.get(content.get("example", ""), path.stem))
-    if "compute" in content:
+    if "archive" in content.get("compute", {}):
         content["compute"].setdefault("keep", f"{path.stem}-trajectories")
     # Text is folded, as the names in tables are. But a file's name is only found as it is spelled.
     quoted = re.findall(r"""(["'])(.*?)\1""", file.data.decode(errors="replace"))
@@ -146,13 +154,20 @@ def from_content(
         with _in_words_of(key if location else None):
             if key == "trajectories":
                 return cached_trajectories(table, client, progress)
-            return READERS[key](**{name: value for name, value in table.items() if name != "receptor"})
+            is_own = "receptor" in option_types(READERS[key])
+            return READERS[key](**{name: value for name, value in table.items() if is_own or name != "receptor"})
 
     measurements = [
         Measurements(read("measurements", table), table.get("receptor")) for table in tables_in(content, "measurements")
     ]
+    regions = read("regions", content["regions"]) if "regions" in content else None
     if "example" in content:
         study = _example(content["example"])
+    elif "footprints" in content:
+        blank = Study(content["name"], no_paths(), regions=regions, zones=content.get("zones", {}), origin={**content})
+        fp = read("footprints", {**content["footprints"], "zones": blank.zones_of(blank.zones), "progress": progress})
+        paths = fp.paths.assign_coords({ROW: ("trajectory", np.arange(len(fp.present)))})
+        study = Study(content["name"], paths.assign_attrs(notes="\n".join(fp.notes.lines())), footprints=fp)
     elif "compute" in content:
         study = Study(content["name"], computed_trajectories(content, measurements, fetch))
     else:
@@ -179,7 +194,7 @@ def from_content(
         paths=paths,
         measurements=measurements or study.measurements,
         emissions=read("emissions", content["emissions"]) if "emissions" in content else study.emissions,
-        regions=read("regions", content["regions"]) if "regions" in content else None,
+        regions=regions,
         weather=content.get("meteorology", {"source": "teaching"} if content.get("example") == "teaching" else {}),
         zones={**study.zones, **content.get("zones", {})},
         settings=settings,

@@ -47,6 +47,7 @@ class Method:
     scale: Mapping[str, Any] = field(default_factory=dict)  # cmap, clim or log, if not the usual for that variable
     source_map: bool = False  # it is shown among the source maps, and can be smoothed
     grid_only: bool = False
+    along_paths: bool = False  # it follows single paths, so a footprint of particles will not do
     several_receptors: bool = False  # it takes a dict of each input, by receptor
     adds_up: bool = False  # ``shares`` can add its cells up by region
     charts: Mapping[str, str] = field(default_factory=dict)  # its other figures: {name: the kind that export takes}
@@ -114,7 +115,7 @@ METHODS = {one.name: one for one in (
     Method(rtwc, "RTWC", "CWT, sharpened by sharing each sample out along its path.", source_map=True,
            described="Concentrations were redistributed along the paths by iteration (RTWC; Stohl, 1996)."),
     Method(qtba, "QTBA", "CWT with each path widened to a plume.",
-           settings=("spread",), source_map=True, grid_only=True,
+           settings=("spread",), source_map=True, grid_only=True, along_paths=True,
            described="Quantitative transport bias analysis (QTBA; Zhou et al., 2004) widened each path by "
                      "{spread:g} km/h."),
     Method(incremental_probability, "Incremental probability",
@@ -145,7 +146,7 @@ METHODS = {one.name: one for one in (
            (*THRESHOLD, "episode_samples", "padding_days"), optional_inputs=("paths",),
            described="Episodes are runs of consecutive polluted samples."),
     Method(sulphur_model, "Sulphur model", "SO2 and sulphate carried from the inventory along each path.",
-           ("fp", "emissions"), ("scale", "species_lifetime", *SULPHUR_RATES), adds_up=True,
+           ("fp", "emissions"), ("scale", "species_lifetime", *SULPHUR_RATES), adds_up=True, along_paths=True,
            described="SO2 and sulphate were modelled in a box that follows each path and takes up the inventory's "
                      "emissions, with conversion and dry and wet deposition (Eliassen and Saltbones, 1983)."),
 )}

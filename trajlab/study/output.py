@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Callable, Collection, Iterator, Mapping
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +11,7 @@ from trajlab._util.errors import InputError, listing
 from trajlab._util.files import file_stem
 from trajlab._util.folders import other_files, replacing_folder
 from trajlab.plot.exporting import FIGURES, export, exported_bytes, formats_for
+from trajlab.study.display import Piece
 from trajlab.study.file import refuse_to_overwrite
 from trajlab.study.methods import METHODS
 from trajlab.study.report import report
@@ -20,13 +20,6 @@ from trajlab.study.running import Outcome, Run
 REPORT = "report.html"
 FORMATS = ("nc", "csv", "tif", "geojson", "gpkg", "kml", "shp", "png", "svg", "pdf")
 USUAL_FORMATS = ("nc", "csv", "tif", "png")
-
-
-@dataclass(frozen=True)
-class _File:
-    stem: str
-    data: Any
-    options: Mapping[str, Any]
 
 
 def suffixes(formats: str) -> list[str]:
@@ -47,8 +40,8 @@ def write(run: Run, folder: Path, wanted: Collection[str], progress: Callable[[s
         for outcome in run.outcomes
         for are_figures, group in ((False, _data_files(outcome)), (True, figures[outcome.name]))
         for file in group
-        for suffix in formats_for(file.data)
-        if suffix in wanted and (suffix in FIGURES) == are_figures
+        for suffix in (FIGURES if are_figures else formats_for(file.data))
+        if suffix in wanted and (suffix in FIGURES) == are_figures and suffix in (file.only or wanted)
     }
     refuse_to_overwrite(run.study, [folder / name for name in (REPORT, *files)])
     with replacing_folder(folder, _of_first_release(folder)) as draft:
@@ -64,16 +57,20 @@ def write(run: Run, folder: Path, wanted: Collection[str], progress: Callable[[s
     return [*lines, f"Wrote {folder / REPORT} and {len(files)} result files."]
 
 
-def _data_files(outcome: Outcome) -> Iterator[_File]:
-    if isinstance(outcome.data, dict):
+def _data_files(outcome: Outcome) -> Iterator[Piece]:
+    if outcome.display:
+        yield from outcome.display.files
+    elif isinstance(outcome.data, dict):
         for number, (group, data) in enumerate(outcome.data.items(), 1):
-            yield _File(f"{outcome.name}-{number}-{file_stem(group)}", data, {})
+            yield Piece(f"{outcome.name}-{number}-{file_stem(group)}", data, {})
     else:
-        yield _File(outcome.name, outcome.data, {})
+        yield Piece(outcome.name, outcome.data, {})
 
 
-def _figures(outcome: Outcome, settings: Mapping[str, Any]) -> Iterator[_File]:
-    if ".png" not in formats_for(outcome.data):
+def _figures(outcome: Outcome, settings: Mapping[str, Any]) -> Iterator[Piece]:
+    if outcome.display:
+        yield from outcome.display.figures
+    if outcome.display or ".png" not in formats_for(outcome.data):
         return
     method = outcome.method
     example = next(iter(outcome.data.values())) if isinstance(outcome.data, dict) else outcome.data
@@ -83,12 +80,12 @@ def _figures(outcome: Outcome, settings: Mapping[str, Any]) -> Iterator[_File]:
         options["projection"] = settings.get("projection")
     if variables & {"lon", "zone"} and "age" not in variables:
         options |= {**(method.scale if method else {}), **({"cmap": settings["cmap"]} if "cmap" in settings else {})}
-    yield _File(outcome.name, outcome.data, {name: one for name, one in options.items() if one is not None})
+    yield Piece(outcome.name, outcome.data, {name: one for name, one in options.items() if one is not None})
     for name, kind in method.charts.items() if method else ():
-        yield _File(f"{outcome.name}_{name}", outcome.data, {"kind": kind})
+        yield Piece(f"{outcome.name}_{name}", outcome.data, {"kind": kind})
 
 
-def _picture(file: _File, folder: Path) -> bytes:
+def _picture(file: Piece, folder: Path) -> bytes:
     written = folder / f"{file.stem}.png"
     return written.read_bytes() if written.is_file() else exported_bytes(file.data, written.name, **file.options)
 

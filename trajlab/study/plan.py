@@ -6,20 +6,35 @@ from typing import Any
 from trajlab._util.errors import InputError, listing, require_choice
 from trajlab.core.branches import trajectory_count
 from trajlab.core.selection import select
-from trajlab.core.trajectories import is_forward
+from trajlab.core.trajectories import is_forward, period
 from trajlab.core.zones import Grid
-from trajlab.study.calls import Call, Name, as_python, run
-from trajlab.study.methods import METHODS, keywords_for
+from trajlab.study import plumes
+from trajlab.study.calls import Call, Name, as_python, run, try_out
+from trajlab.study.methods import METHODS, WORKFLOWS, keywords_for
+from trajlab.study.plume_script import add_plume, add_weather_check
 from trajlab.study.script import Script
 from trajlab.study.settings import FILTERS, SETTINGS, SULPHUR_RATES
 from trajlab.study.study import Study
 
-__all__ = ["Call", "Name", "as_python", "needs_values", "plan", "run", "subject", "unused", "with_defaults"]
+__all__ = [
+    "Call",
+    "Name",
+    "as_python",
+    "left_out",
+    "needs_values",
+    "plan",
+    "run",
+    "subject",
+    "try_out",
+    "unused",
+    "with_defaults",
+]
 
 # What a run computes if it is not told, as far as the data allow.
 USUAL_METHODS = ("invert", "pscf", "significance", "regions_of_influence", "residence_time", "cluster")
 # Ward's curve often suggests two, which shows little.
 USUAL_CLUSTERS = 6
+WITHOUT_PATHS = ("disperse", "verify_weather")
 FORMAT_1_METHODS = ("residence_time", "pscf", "regions_of_influence")
 
 
@@ -32,14 +47,18 @@ def with_defaults(study: Study, settings: Mapping[str, Any]) -> dict[str, Any]:
     stated = {name: SETTINGS[name].checked(value) for name, value in settings.items() if value is not None}
     # The sulphur model's own defaults depend on species_lifetime.
     chosen = study.defaults | dict.fromkeys(SULPHUR_RATES)
-    chosen |= {"receptor": study.receptors[0], "model": study.default_model} | stated
+    chosen |= {"receptor": next(iter(study.receptors), None), "model": study.default_model} | stated
     chosen["species"] = chosen["species"] or next(iter(study.species(chosen["receptor"])), None)
     chosen["model"] = None if chosen["model"] == "all" else chosen["model"]
+    if chosen["methods"] is None and not study.has_paths:
+        emits = study.emissions is not None or any(chosen[name] for name in ("release", "releases", "release_at"))
+        chosen["methods"] = ["disperse"] * emits + ["verify_weather"] * (study.observed is not None)
     if chosen["methods"] is None:
         backward = not is_forward(study.paths).any()
         lacking = {"values": not (backward and chosen["species"]), "emissions": not backward or study.emissions is None}
         usual = FORMAT_1_METHODS if study.origin.get("format", 1) == 1 else USUAL_METHODS
-        chosen["methods"] = [name for name in usual if not any(map(lacking.get, METHODS[name].inputs))]
+        allowed = [name for name in usual if not any(map(lacking.get, METHODS[name].inputs))]
+        chosen["methods"] = [name for name in allowed if not _lacks_paths(study, chosen, name)]
         if usual is USUAL_METHODS and chosen["cluster"] is None:
             chosen["clusters"] = chosen["clusters"] or USUAL_CLUSTERS
     placed = "receptor" in stated or len(study.receptors) == 1 or len(study.origin.get("receptors", ())) == 1
@@ -54,10 +73,34 @@ def with_defaults(study: Study, settings: Mapping[str, Any]) -> dict[str, Any]:
 def subject(study: Study) -> str:
     """What a run of the study's own settings is about, since it may have left some of that to the defaults."""
     chosen = with_defaults(study, study.settings)
-    named = [f"{name} {chosen[name]}" for name in ("receptor", "model", "species") if chosen[name]]
-    kept = trajectory_count(select(study.paths.drop_dims("age"), **keywords_for(select, FILTERS, chosen)))
-    together = [f"together: {listing(chosen['receptors'])}"] if chosen["receptors"] else []
-    return "; ".join([*named, f"{kept:,} of {trajectory_count(study.paths):,} trajectories", *together])
+    counts_paths = study.has_paths and not (chosen["methods"] and set(chosen["methods"]) <= set(WITHOUT_PATHS))
+    named = [f"{name} {chosen[name]}" for name in ("receptor", *["model"] * counts_paths, "species") if chosen[name]]
+    if counts_paths:
+        kept = trajectory_count(select(study.paths.drop_dims("age"), **keywords_for(select, FILTERS, chosen)))
+        named.append(f"{kept:,} of {trajectory_count(study.paths):,} {study.counted}")
+    named += ["particles from their arrivals"] * (chosen["footprint"] == "particles")
+    named += [f"together: {listing(chosen['receptors'])}"] if chosen["receptors"] else []
+    if "disperse" in chosen["methods"]:
+        window = plumes.window_of(study, chosen)
+        spin_up = f", after {window.spin_up:g} h of spin-up" * bool(window.spin_up)
+        named.append(f"a plume from {period([window.start, window.end])}{spin_up}")
+    return "; ".join(named) or "the weather alone"
+
+
+def _lacks_paths(study: Study, chosen: Mapping[str, Any], name: str) -> bool:
+    """Whether a method needs single paths, where the footprints are of particles."""
+    follows = name == "comparison" or (name in METHODS and METHODS[name].along_paths)
+    if study.footprints:
+        return follows or (name in METHODS and "paths" in METHODS[name].inputs)
+    return follows and chosen["footprint"] == "particles"
+
+
+def left_out(study: Study, settings: Mapping[str, Any]) -> list[str]:
+    """A sentence for each of the methods that the study's footprints do not allow."""
+    chosen = with_defaults(study, settings)
+    kind = "gridded footprints" if study.footprints else "particle footprints"
+    names = [name for name in dict.fromkeys(chosen["methods"]) if _lacks_paths(study, chosen, name)]
+    return [f"{name} was left out: it follows single paths, and {kind} keep only hours by zone." for name in names]
 
 
 def unused(settings: Mapping[str, Any], calls: list[Call]) -> list[str]:
@@ -79,14 +122,36 @@ def unused(settings: Mapping[str, Any], calls: list[Call]) -> list[str]:
 def plan(study: Study, zones: Mapping[str, Any], settings: Mapping[str, Any]) -> list[Call]:
     chosen = with_defaults(study, settings)
     for method in chosen["methods"]:
-        require_choice("Each of the methods", method, (*METHODS, "comparison"))
-    area = study.zones_of(zones, chosen["receptor"])
-    if not isinstance(area, Grid) and (chosen["smoothing"] or chosen["land_only"]):
+        require_choice("Each of the methods", method, (*METHODS, *WORKFLOWS))
+    methods = [name for name in dict.fromkeys(chosen["methods"]) if not _lacks_paths(study, chosen, name)]
+    _require_inputs(study, chosen, methods)
+    area = study.zones_of(zones, chosen["receptor"]) if study.has_paths else None
+    if area is not None and not isinstance(area, Grid) and (chosen["smoothing"] or chosen["land_only"]):
         raise InputError("smoothing and land_only apply to a grid only. Remove them, or use zones of the kind 'grid'.")
     script = Script(study, area, chosen)
-    for method in dict.fromkeys(chosen["methods"]):
+    if "disperse" in methods:  # first, since it may find the episodes itself
+        add_plume(script)
+    for method in methods:
         if method == "comparison":
             script.add_comparison()
-        else:
+        elif method == "verify_weather":
+            add_weather_check(script)
+        elif not any(call.targets == method for call in script.calls):
             script.add_method(METHODS[method], optional=not settings.get("methods") and method not in FORMAT_1_METHODS)
     return script.calls
+
+
+def _require_inputs(study: Study, chosen: Mapping[str, Any], methods: list[str]) -> None:
+    if not methods and chosen["methods"]:
+        raise InputError(f"There is nothing to compute. {' '.join(left_out(study, chosen))}")
+    if not methods and not study.has_paths:
+        raise InputError(
+            "There is nothing to compute. For a plume add [emissions], or release_at under [settings]; to check the "
+            "weather, [observations]; and for source maps, [compute]."
+        )
+    if not study.has_paths and (needy := [one for one in methods if one not in (*WITHOUT_PATHS, "find_episodes")]):
+        raise InputError(f"There are no trajectories for {listing(needy)}. Add [trajectories] or [compute].")
+    if chosen["planted"] and (study.footprints or chosen["footprint"] == "particles"):
+        raise InputError("planted sources are made along single paths, so they need a footprint of trajectories.")
+    if study.footprints and (chosen["cluster"] or chosen["by"] == "cluster"):
+        raise InputError("Gridded footprints have no paths to cluster. Remove cluster, or by = 'cluster'.")

@@ -12,6 +12,7 @@ from trajlab._util.errors import InputError, listing
 from trajlab.core.trajectories import period, utc
 from trajlab.core.zones import Grid
 from trajlab.met.meteorology import Meteorology
+from trajlab.stats.plume_tables import MICROGRAMS_PER_TONNE
 from trajlab.study.methods import METHODS
 from trajlab.study.setting import NUMBER, is_of_type
 from trajlab.study.settings import SETTINGS
@@ -22,7 +23,6 @@ HOUR = pd.Timedelta(hours=1)
 USUAL_HOURS, USUAL_SPIN_UP_DAYS = 48, 2
 PERIODS, MOST_PERIODS = (1, 3, 6, 12, 24), 60
 POINT_PARTICLES, INVENTORY_PARTICLES = 20_000, 100_000
-MICROGRAMS_PER_TONNE = 1e12
 RELEASE_KEYS = ("lon", "lat", "height", "rate", "time", "duration")
 # With no area given, the maps reach this many degrees from the releases, in about this many cells.
 REACH, CELLS_ACROSS = 15, 120
@@ -73,7 +73,8 @@ def plume_arguments(study: Study, settings: Mapping[str, Any]) -> dict[str, Any]
         given["sulphur"] = {name: chosen[name] for name in RATES if name in chosen} or True
     else:
         given["deposition"] = chosen["deposition"]
-    return {"met": met, **given} | ({} if chosen["scale"] is None else {"scale": chosen["scale"]})
+    stated = {name: settings[name] for name in ("scale", "mixing_depth") if settings.get(name) is not None}
+    return {"met": met, **given, **stated}
 
 
 def weather_of(study: Study) -> Meteorology:
@@ -190,7 +191,7 @@ def _grid(study: Study, chosen: Mapping[str, Any], rows: list[dict[str, Any]]) -
     if chosen["plume_extent"]:
         extent = _numbers("plume_extent", chosen, "west, east, south, north")
         return grid_over(extent, step or study.zones.get("step") or _step_for(extent))
-    if "west" in study.zones or (study.paths.sizes["trajectory"] and not rows):
+    if "west" in study.zones or (study.has_paths and not (rows or study.footprints)):
         return study.grid(step)
     west, east, south, north = weather_of(study).extent
     if rows:

@@ -2,7 +2,6 @@
 
 import json
 from collections.abc import Iterator, Mapping
-from itertools import takewhile
 from pathlib import Path
 from typing import Any
 
@@ -74,10 +73,9 @@ def of_columns(study: Study) -> Iterator[str]:
 
 
 def of_settings(study: Study) -> Iterator[str]:
-    """Tries every step that comes before the statistics, which is where a setting meets the data."""
     calls = plan.plan(study, study.zones, study.settings)
-    plan.run(study, list(takewhile(lambda call: not call.is_result, calls)))
-    plan.run(study, [call for call in calls if isinstance(call.function, plan.Name) and not call.optional])
+    plan.try_out(study, calls)
     yield f"A run would be for: {plan.subject(study)}."
-    yield f"It would compute: {listing((call.targets for call in calls if call.is_result), 30)}."
+    yield f"It would compute: {listing((call.targets for call in calls if call.is_result and not call.is_part), 30)}."
+    yield from plan.left_out(study, study.settings)
     yield from plan.unused(study.settings, calls)

@@ -9,6 +9,7 @@ from trajlab._util.errors import InputError, notes_in
 from trajlab.stats.findings import Assessment, assess
 from trajlab.study import endpoints, plan
 from trajlab.study.calls import Call
+from trajlab.study.display import Display
 from trajlab.study.methods import METHODS, Method
 from trajlab.study.study import Study
 
@@ -24,6 +25,7 @@ class Outcome:
     found: Assessment
     notes: list[str]
     test: Any = None  # of significance, for the same map
+    display: Display | None = None
 
 
 @dataclass(frozen=True)
@@ -46,27 +48,31 @@ class Run:
         return [*self.remarks, *lines]
 
 
-def carry_out(study: Study, progress: Callable[[str], object] | None = None) -> Run:
+def carry_out(study: Study, progress: Callable[[str], object] | None = None, client: Any = None) -> Run:
     calls = plan.plan(study, study.zones, study.settings)
-    remarks = plan.unused(study.settings, calls)
-    chosen = plan.with_defaults(study, study.settings)
-    remarks += endpoints.remarks(study, chosen["receptor"], chosen["endpoint_step"])
-    results = plan.run(study, calls, progress, remarks)
+    remarks = plan.left_out(study, study.settings) + plan.unused(study.settings, calls)
+    if any("endpoint_step" in call.settings for call in calls):
+        chosen = plan.with_defaults(study, study.settings)
+        remarks += endpoints.remarks(study, chosen["receptor"], chosen["endpoint_step"])
+    if sum(call.is_long for call in calls) > 1:  # a mistake in the last should not wait for the first
+        plan.try_out(study, calls)
+    results = plan.run(study, calls, progress, remarks, client)
     if "invert" in results and results["invert"].attrs["verdict"] in ("nothing", "losses"):
         results.pop("invert_shares", None)  # the findings name no source, so no table should rank any
     left_out = {call.targets for call in calls if call.is_result} - results.keys()
     calls = [call for call in calls if not left_out & {call.targets, *call.needs}]
     first_calls = {call.targets: call for call in reversed(calls)}
-    leading = min(results, key=lambda name: _rank(METHODS.get(name)), default="")
+    shown = [name for name in results if not first_calls[name].is_part]
+    leading = min(shown, key=_rank, default="")
     said: set[str] = set()
-    names = sorted(results, key=lambda name: not name.startswith(leading))
+    names = sorted(shown, key=lambda name: not name.startswith(leading))
     return Run(study, calls, [_outcome(first_calls[name], results, said) for name in names], remarks)
 
 
-def _rank(method: Method | None) -> int:
+def _rank(name: str) -> int:
     """Amounts from the measurements lead, then maps from them, then what rests on an inventory alone."""
-    if method is None:
-        return 4
+    if (method := METHODS.get(name)) is None:
+        return 2 if name == "disperse" else 4
     return [method.adds_up and "values" in method.inputs, method.source_map, method.adds_up, True].index(True)
 
 
@@ -74,8 +80,9 @@ def _outcome(call: Call, results: Mapping[str, Any], said: set[str]) -> Outcome:
     """``said`` gathers the cautions so far, so that none is given twice."""
     data, method = results[call.targets], METHODS.get(call.name)
     test = results.get("significance") if call.targets == "pscf" else None
+    display = call.display(results) if call.display else None
     try:
-        found = assess(data, test=test)
+        found = display.found if display else assess(data, test=test)
     except InputError:  # a new statistic need not have findings yet
         found = Assessment([])
 
@@ -85,7 +92,8 @@ def _outcome(call: Call, results: Mapping[str, Any], said: set[str]) -> Outcome:
     notes = map(
         call.in_study_words, _panel_notes(data, results[call.name]) if isinstance(data, dict) else notes_in(data.attrs)
     )
-    return Outcome(call.targets, call.title or METHODS[call.name].title, data, method, found, list(notes), test)
+    title = call.title or METHODS[call.name].title
+    return Outcome(call.targets, title, data, method, found, list(notes), test, display)
 
 
 def _panel_notes(panels: Mapping[str, Any], whole: Any) -> list[str]:

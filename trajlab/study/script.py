@@ -19,7 +19,9 @@ from trajlab.study.calls import Call, Name
 from trajlab.study.endpoints import step_for
 from trajlab.study.methods import METHODS, Method, keywords_for
 from trajlab.study.settings import FILTERS, FOOTPRINT_OPTIONS
+from trajlab.study.starts import starts_from
 from trajlab.study.study import Study
+from trajlab.transport.particles.receptors import particle_footprint
 
 ALL_PATHS = Name("study.paths")
 
@@ -27,7 +29,7 @@ ALL_PATHS = Name("study.paths")
 class Script:
     """Gathers the calls. Each input is made once, before the first call that needs it."""
 
-    def __init__(self, study: Study, area: Zones, chosen: Mapping[str, Any]) -> None:
+    def __init__(self, study: Study, area: Zones | None, chosen: Mapping[str, Any]) -> None:
         self.study, self.area, self.chosen = study, area, chosen
         self.calls: list[Call] = []
         self._made: set[str] = set()
@@ -64,7 +66,7 @@ class Script:
 
     def has(self, name: str) -> bool:
         """Whether there is something to give as an optional input."""
-        return name == "paths" or bool(self.chosen["species" if name == "values" else name])
+        return self.study.has_paths if name == "paths" else bool(self.chosen["species" if name == "values" else name])
 
     def receptors(self) -> list[str]:
         study, species = self.study, self.chosen["species"]
@@ -104,7 +106,33 @@ class Script:
         )
 
     def make_fp(self, target: str, over: list[str] | None) -> None:
-        self.add(target, footprint, self.item("paths", over), self.area, settings=FOOTPRINT_OPTIONS, over=over)
+        paths, chosen = self.item("paths", over), self.chosen
+        if self.study.footprints:
+            self.calls.append(Call(target, Name("study.footprint_of"), (paths,), over=over))
+        elif chosen["footprint"] == "particles":
+            self.add_particles(target, paths, over)
+        else:
+            more: dict[str, Any] = {"settings": FOOTPRINT_OPTIONS, "also": ("footprint",), "over": over}
+            self.add(target, footprint, paths, self.area, **more)
+
+    def add_particles(self, target: str, paths: Name, over: list[str] | None) -> None:
+        if self.study.meteorology is None:
+            raise InputError("footprint = 'particles' needs winds to move them. Add a [meteorology] table.")
+        starts = f"{target}_starts"
+        self.add(starts, starts_from, paths, self.chosen["inlet_height"], also=("inlet_height",), over=over)
+        hours = self.chosen["footprint_hours"] or float(abs(self.study.paths["age"].values).max())
+        self.add(
+            target,
+            particle_footprint,
+            Name("study.meteorology"),
+            Name(f"{starts}[name]" if over else starts),
+            self.area,
+            settings=("footprint_particles", "seed", "lifetime", "reference_depth"),
+            keywords={"hours": -hours},
+            also=("footprint", "footprint_hours"),
+            over=over,
+            is_long=True,
+        )
 
     def make_values(self, target: str, over: list[str] | None) -> None:
         if planted := self.chosen["planted"]:

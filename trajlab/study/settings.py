@@ -142,7 +142,20 @@ SULPHUR = (
     _rate("so4_deposition", "SO4 deposition", "cm/s", "The dry deposition velocity of sulphate."),
     _rate("so2_washout", "SO2 washout", "1/mm", "How fast rain removes SO2."),
     _rate("so4_washout", "SO4 washout", "1/mm", "How fast rain removes sulphate."),
-    _rate("mixing_depth", "Mixing depth", "m", "The depth of the mixed layer, where the trajectories give none."),
+    _rate("mixing_depth", "Mixing depth", "m",
+          "The depth of the mixed layer, where the trajectories give none. If stated, a plume takes it everywhere."),
+)
+FOOTPRINT = (
+    Setting("footprint", str, "Footprint", "What the statistics count. Particles need a [meteorology].", "trajectories",
+            {"Trajectories": "trajectories", "Particles": "particles"}, closed=True),
+    Setting("footprint_particles", int, "Particles", "How many are sent back from each arrival.", 500,
+            limits=(1, None), keyword="particles"),
+    Setting("footprint_hours", NUMBER, "Length", "How far back they go. By default as far as the trajectories.",
+            unit="h", limits=(1, None)),
+    Setting("inlet_height", NUMBER, "Inlet", "The height that they start from. By default each trajectory's.",
+            unit="m", limits=(0, None)),
+    Setting("reference_depth", NUMBER, "Reference depth", "Weights their hours by this over the mixing depth.",
+            unit="m", limits=(1, None)),
 )
 PLUME = (
     Setting("release", str, "Source", "What emits. By default the releases, or the point, or else the inventory.",
@@ -209,6 +222,7 @@ SETTINGS = _table(
         "Planted sources": PLANTED,
         "Episodes": EPISODES,
         "Sulphur model": SULPHUR,
+        "Particle footprints": FOOTPRINT,
         "Plume": PLUME,
     }
 )

@@ -6,10 +6,13 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 
 from trajlab._util.errors import InputError, Notes
 from trajlab.core.samples import Samples, as_samples
+from trajlab.core.trajectories import is_forward, period
 from trajlab.met.archives import ARCHIVES
+from trajlab.met.meteorology import Meteorology
 from trajlab.study.setting import NUMBER, Setting
 from trajlab.study.study import Measurements
 from trajlab.transport.compute import VERTICAL_MOTIONS
@@ -17,7 +20,7 @@ from trajlab.transport.compute import VERTICAL_MOTIONS
 EACH_SAMPLE = "sample"
 # fmt: off
 COMPUTE_SETTINGS = {one.name: one for one in (
-    Setting("archive", str, "Archive", "The public archive that the winds are fetched from.",
+    Setting("archive", str, "Archive", "The public archive that the winds are fetched from. By default [meteorology].",
             choices={one.title: name for name, one in ARCHIVES.items()}, closed=True),
     Setting("hours", NUMBER, "Length", "For how many hours back the air is followed.", 96, unit="h", limits=(1, 1000)),
     Setting("heights", list, "Heights", "The heights of arrival, in metres above the ground.", [100, 500], unit="m"),
@@ -61,8 +64,22 @@ def arrivals(samples: Sequence[Samples], table: Mapping[str, Any]) -> np.ndarray
     return times[(times >= first) & (times < last)]
 
 
-def starts_of(content: Mapping[str, Any], measurements: Sequence[Measurements], notes: Notes) -> pd.DataFrame:
-    """A table for ``compute_trajectories``, less the arrivals that the archive cannot reach."""
+def starts_from(paths: xr.Dataset, height: float | None = None) -> pd.DataFrame:
+    """Each distinct arrival of these trajectories, at its own height or at this one in m."""
+    if is_forward(paths).any():
+        raise InputError("Particles are sent back from arrivals, and these trajectories run forward.")
+    table = pd.DataFrame({name: paths[f"start_{name}"].values for name in ("time", "lon", "lat")})
+    own = paths["start_height"].values if "start_height" in paths.coords else np.nan
+    table = table.assign(height=own if height is None else float(height), receptor=paths["receptor"].values)
+    if table["height"].isna().any():
+        raise InputError("Some trajectories state no height of arrival. Set inlet_height.")
+    return table.drop_duplicates(ignore_index=True)
+
+
+def starts_of(
+    content: Mapping[str, Any], measurements: Sequence[Measurements], notes: Notes, met: Meteorology | None = None
+) -> pd.DataFrame:
+    """A table for ``compute_trajectories``, less the arrivals that the archive, or else ``met``, cannot reach."""
     table, parts = with_defaults(content["compute"]), []
     for name, place in content["receptors"].items():
         own = [one.table for one in measurements if one.receptor in (name, None)]
@@ -74,13 +91,19 @@ def starts_of(content: Mapping[str, Any], measurements: Sequence[Measurements], 
         raise InputError(
             f'no arrival lies in a sample. In [compute], check start and end, or set every = "{EACH_SAMPLE}".'
         )
-    archive = ARCHIVES[table["archive"]]
-    covered = starts["time"].between(archive.first, archive.last)
+    if met is None:
+        archive = ARCHIVES[table["archive"]]
+        first, last, reach, remedy = archive.first, archive.last, archive.period(), "choose another archive"
+    else:
+        first, last = met.times[0] + pd.Timedelta(hours=table["hours"]), met.times[-1]
+        reach = f"{met.name} covers {period(met.times)}, and each needs {table['hours']:g} h before it"
+        remedy = "lower hours"
+    covered = starts["time"].between(first, last)
     if not covered.any():
         raise InputError(
             f"the arrivals run from {starts['time'].min():%Y-%m-%d} to {starts['time'].max():%Y-%m-%d}, but "
-            f"{archive.period()}. Check the dates, or choose another archive."
+            f"{reach}. Check the dates, or {remedy}."
         )
     if not covered.all():
-        notes.add(f"{(~covered).sum():,} of {len(starts):,} trajectories are left out, as {archive.period()}")
+        notes.add(f"{(~covered).sum():,} of {len(starts):,} trajectories are left out, as {reach}")
     return starts[covered].sort_values("time", kind="stable", ignore_index=True)

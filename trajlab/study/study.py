@@ -1,7 +1,7 @@
 """A study: trajectories with the measurements, emissions, zones and settings that belong to them."""
 
 from collections.abc import Callable, Collection, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -11,6 +11,8 @@ import xarray as xr
 
 from trajlab._util.errors import InputError, Notes, listing, notes_in, require_choice
 from trajlab.core.branches import count_of, trajectory_count, weights_of
+from trajlab.core.emissions import only_sectors
+from trajlab.core.footprints import Footprint
 from trajlab.core.samples import as_samples
 from trajlab.core.selection import starting_at
 from trajlab.core.trajectories import (
@@ -34,6 +36,8 @@ from trajlab.study.recomputing import recomputed
 from trajlab.study.settings import FORMAT_VERSION, defaults
 
 GRID_EDGES = ("west", "east", "south", "north")
+# The coordinate that says which of the study's gridded footprints an arrival has.
+ROW = "footprint_row"
 HOW_TO_OBSERVE = (
     "Add an [observations] table to the study file. Its source is a table of station, lon, lat and time, with any of "
     "temperature, pressure, wind speed and wind direction."
@@ -81,6 +85,8 @@ class Study:
         What :func:`open_study` was given.
     observed : pandas.DataFrame or callable, optional
         The weather measured at stations, or a function that gives it for a first and last time.
+    footprints : Footprint, optional
+        STILT's or FLEXPART's, on the study's zones. ``paths`` then holds only the arrivals.
 
     Examples
     --------
@@ -105,6 +111,7 @@ class Study:
     origin: dict[str, Any] = field(default_factory=dict)
     location: str = ""
     observed: pd.DataFrame | Callable[[Any, Any], pd.DataFrame] | None = None
+    footprints: Footprint | None = None
 
     def __post_init__(self) -> None:
         if self.has_paths:
@@ -117,6 +124,11 @@ class Study:
     @property
     def has_paths(self) -> bool:
         return bool(self.paths.sizes["trajectory"])
+
+    @property
+    def counted(self) -> str:
+        """What a row of ``paths`` is, in the plural."""
+        return "footprints" if self.footprints else "trajectories"
 
     @cached_property
     def receptors(self) -> list[str]:
@@ -186,6 +198,13 @@ class Study:
                 f"{self.name} has no weather to compute from. Add a [meteorology] table to its study file."
             )
         return recomputed(self.meteorology, paths, vertical, arrivals)
+
+    def footprint_of(self, paths: xr.Dataset) -> Footprint:
+        """The study's gridded footprints for the arrivals that ``select`` kept of its ``paths``."""
+        if self.footprints is None:
+            raise InputError(f"{self.name} has no [footprints]. Count its trajectories with footprint(paths, zones).")
+        kept = np.isin(self.paths[ROW].values, paths[ROW].values)
+        return replace(self.footprints, paths=self.paths).of_trajectories(kept)
 
     def position(self, receptor: str) -> tuple[float, float]:
         """A receptor's longitude and latitude in degrees; for one that moves, the first."""
@@ -317,6 +336,13 @@ class Study:
         direction += f", in {paths.sizes['trajectory']:,} branches" * ("branch" in paths.coords)
         extras = [name.replace("_", " ") for name in ("height", "rain", "mixing_depth") if has_variable(paths, name)]
         files = len(set(paths["file"].values))
+        if self.footprints:
+            return [
+                ("Footprints", f"{count:,} of {listing(paths['model'].values)}, from {files:,} file(s)"),
+                ("Period", period(paths["start_time"].values)),
+                ("Receptors", listing(self.receptors, 30)),
+                ("Start levels", listing(levels_upward(level_labels(paths)))),
+            ]
         return [
             (
                 "Trajectories",
@@ -344,7 +370,7 @@ class Study:
                 samples = as_samples(values)
                 matched = count_of(weights[samples.holding(times) >= 0])
                 text = f"{len(samples.value):,} samples, {period([samples.start[0], samples.end.max()])}"
-                text += f"; {matched:,} of {count_of(weights):,} trajectories found a sample" * self.has_paths
+                text += f"; {matched:,} of {count_of(weights):,} {self.counted} found a sample" * self.has_paths
             rows.append((f"{name}{where}", text))
         return rows
 
@@ -378,7 +404,8 @@ def grid_over(extent: Sequence[float], step: float) -> Grid:
 def _inventory_summary(emissions: xr.Dataset) -> str:
     by_year = emissions["emission"].to_series().groupby(emissions["year"].values).sum()
     year, earlier = by_year.index[-1], f", and {len(by_year) - 1} earlier years" if len(by_year) > 1 else ""
-    return f"{by_year[year]:,.0f} t/yr {emissions.attrs.get('pollutant', '')}{f' in {year}' if year else ''}{earlier}"
+    text = f"{by_year[year]:,.0f} t/yr {emissions.attrs.get('pollutant', '')}{f' in {year}' if year else ''}{earlier}"
+    return f"{text}; {part}" if (part := only_sectors(emissions)) else text
 
 
 def with_receptor_names(

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from trajlab._util import markup
+from trajlab._util.errors import InputError
 from trajlab.study import plan
 from trajlab.study.examples import TITLES
 from trajlab.study.file import open_study, to_toml, with_sources
@@ -58,6 +59,7 @@ class Page(Dashboard):
     """
 
     _subject = "study"
+    _needs_paths = True
     _always_stated = ("picked", "receptor", "species")
 
     def __init__(
@@ -126,7 +128,10 @@ class Page(Dashboard):
         def fetching(done: int, total: int) -> None:
             self.say(f"Computing the trajectories of {title}: {100 * done / total:.0f} %")
 
-        return open_study(location, progress=progress, fetch=fetching)
+        study = open_study(location, progress=progress, fetch=fetching)
+        if self._needs_paths and (study.footprints or not study.has_paths):
+            raise InputError(f"{title} holds no trajectories, which this page needs. Use trajlab run for it.")
+        return study
 
     def _presets(self) -> dict[str, Any]:
         """A study file that was saved from a dashboard lists its methods, and states every setting that is on."""
@@ -149,6 +154,8 @@ class Page(Dashboard):
         if subject is None:
             return markup.paragraph("This study could not be opened.", "tl-error")
         badge = markup.paragraph("Synthetic data", "tl-badge") if subject.synthetic else ""
+        if subject.settings.get("footprint") == "particles":
+            badge += markup.paragraph("The pages count trajectories. Only trajlab run uses the particles.", "tl-hint")
         return badge + markup.paragraph(subject.description, "tl-hint") + markup.notes(subject.notes())
 
     def settings(self) -> tuple[dict[str, Any], dict[str, Any]]:

@@ -127,7 +127,9 @@ def read_emissions(
         raise InputError(f"{names}: there is no emission in it.")
     found = rows["pollutant"].dropna().unique() if "pollutant" in rows else []
     extent = None if extents[0] is None else shapely.union_all(extents)
-    return inventory(rows, extent=extent, pollutant=listing(found), notes=notes.publish())
+    sectors = pd.Series(rows["sector"].dropna().unique() if "sector" in rows else [], dtype=str)
+    part = {"sectors": "\n".join(sectors)} if len(sectors) and not sectors.str.fullmatch(TOTAL_SECTOR).any() else {}
+    return inventory(rows, extent=extent, pollutant=listing(found), notes=notes.publish(), **part)
 
 
 def _tables(file: File, notes: Notes, pollutant: str | None, sheet: str | None, encoding: str | None) -> list[Table]:

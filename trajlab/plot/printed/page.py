@@ -211,7 +211,8 @@ class _Grid:
             return width / (scene.frame.aspect if scene.frame else 1)
         across, up = scene.axes
         usual = width if across.limits == up.limits else max(width / CHART_ASPECT, min(width / 1.3, 1.9))
-        return self.chart_height or (0.25 + 0.24 * abs(up.limits[1] - up.limits[0]) if up.ticks else min(usual, 3.6))
+        has_rows = up.ticks and not up.grid
+        return self.chart_height or (0.25 + 0.24 * abs(up.limits[1] - up.limits[0]) if has_rows else min(usual, 3.6))
 
     def _place(self, reserved: float = 0.0) -> np.ndarray:
         """Set every position, with ``reserved`` inches free at the right. Gives the panels' own outer overhang."""

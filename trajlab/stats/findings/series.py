@@ -50,9 +50,8 @@ def episodes(table: pd.DataFrame) -> Assessment:
     above = f" above {say.amount(attrs['threshold'], units)}" if "threshold" in attrs else ""
     if table.empty:
         highest = f" (the highest sample is {say.amount(attrs['highest'], units)})" if "highest" in attrs else ""
-        return Assessment(
-            [f"There is no episode of {species}{above}{at}{highest}. Try a lower threshold or shorter episodes."]
-        )
+        none = f"There is no episode of {species}{above}{at}{highest}. Try a lower threshold or shorter episodes."
+        return Assessment([none], say.remarks(attrs))
 
     def dates(row: pd.Series) -> str:
         return say.period(row["start"], pd.Timestamp(row["end"]) - pd.Timedelta(seconds=1))

@@ -26,6 +26,7 @@ p, li { max-width: 62em } p { margin: .5em 0 } .tl-hint { color: #58646f; font-s
 .pair { display: flex; flex-wrap: wrap; gap: 1em 2em; align-items: flex-start; margin-top: .6em }
 .pair > * { flex: 1 1 420px; min-width: 0 }
 figure { margin: 0 } img { max-width: 100%; max-height: 560px } .panels img { max-height: none }
+.pair > figure:only-child img { max-height: 760px }
 .tl-table { overflow-x: auto } .tl-table-title { font-weight: 600 }
 table { border-collapse: collapse; font-size: 13px } th, td { padding: 3px 8px; text-align: left }
 th { vertical-align: bottom } tr { border-bottom: 1px solid #e8ebee } .tl-number { text-align: right }
@@ -72,12 +73,12 @@ def report(run: Run, pictures: Mapping[str, Sequence[bytes]]) -> str:
 
 
 def _section(heading: str, *parts: str) -> str:
-    return f"<section><h2>{escape(heading)}</h2>{''.join(parts)}</section>"
+    return f"<section><h2>{escape(typeset(heading))}</h2>{''.join(parts)}</section>"
 
 
 def _result(outcome: Outcome, pictures: Sequence[bytes], leads: bool) -> str:
     found, method = outcome.found, outcome.method
-    about = method.help if method else ""
+    about = typeset(outcome.display.about) if outcome.display else method.help if method else ""
     cautions = "".join(f"<li>{escape(typeset(line))}</li>" for line in found.cautions)
     figures = [
         f'<figure><img alt="{escape(outcome.title)}" src="data:image/png;base64,{base64.b64encode(one).decode()}">'
@@ -87,10 +88,12 @@ def _result(outcome: Outcome, pictures: Sequence[bytes], leads: bool) -> str:
     beside = (f'<ul class="cautions">{cautions}</ul>' if cautions else "") + table_of(outcome)
     if isinstance(outcome.data, dict):
         body = f'<div class="panels">{"".join(figures)}</div>{beside}'
+    elif outcome.display and not (beside and 0 < len(figures) < 3):
+        body = f'{beside}<div class="pair">{"".join(figures)}</div>'
     else:
         body = f'<div class="pair">{"".join(figures[:1])}<div>{beside}</div></div>'
         body += f'<div class="pair">{"".join(figures[1:])}</div>' if figures[1:] else ""
-        body += _settings(outcome.data.attrs)
+        body += _settings((outcome.display or outcome.data).attrs)
     return _section(
         "Findings" if leads else outcome.title,
         markup.paragraph(f"{outcome.title}. {about}" if leads else about, "tl-hint"),

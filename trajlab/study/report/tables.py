@@ -20,7 +20,7 @@ def table_of(outcome: Outcome) -> str:
     data = outcome.data
     if outcome.found.places is not None:
         return _html(outcome.found.places, most=ROWS) if len(outcome.found.places) else ""
-    if isinstance(data, dict):
+    if isinstance(data, dict) or outcome.display:
         return ""
     if isinstance(data, pd.DataFrame):
         return _html(data)

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from trajlab.core.branches import trajectory_count
+from trajlab.core.emissions import only_sectors
 from trajlab.core.selection import select
 from trajlab.core.sphere import position_label
 from trajlab.core.trajectories import is_forward, level_labels, levels_upward, receptor_moves
@@ -19,11 +20,12 @@ from trajlab.study import endpoints
 from trajlab.study.bundled import bundled
 from trajlab.study.methods import METHODS, keywords_for
 from trajlab.study.plan import with_defaults
+from trajlab.study.report.plume_write_up import plume_sentences
 from trajlab.study.running import Run
 from trajlab.study.settings import FILTERS, SETTINGS
 from trajlab.study.study import Study
 
-MODELS = {"HYSPLIT": "Stein et al., 2015", "ERA5": "Hersbach et al., 2020"}
+MODELS = {"HYSPLIT": "Stein et al., 2015", "ERA5": "Hersbach et al., 2020", "STILT": "Lin et al., 2003"}
 TESTS = {
     "adjusted": "circular shifts of the samples' ranks, after allowing for cycles, trend and calm air",
     "shift": "circular shifts of the record",
@@ -38,6 +40,11 @@ COUNT_WEIGHTS = {
     "log": "by the logarithm of their hours",
     "gunaydin": "to nothing if crossed on fewer than 20 days (Günaydın, 2000)",
 }
+VERDICTS = {
+    "nothing": " It found no source: the map did not clearly improve on the same model without one.",
+    "losses": " It found no source: losses on the way explained the record better.",
+    "episode": " It found no lasting source, and one episode alone pointed to a place.",
+}
 CLUSTERINGS = {"ward": "Ward's method (Ward, 1963)", "kmeans": "k-means", "angle": "their direction from the receptor"}
 
 
@@ -50,19 +57,20 @@ def references_in(text: str) -> list[str]:
 def methods_paragraph(run: Run) -> str:
     chosen = with_defaults(run.study, run.study.settings)
     used = {name for call in run.calls for name in call.settings if chosen[name]}
-    results = [one for one in run.outcomes if one.name in METHODS]
+    results = [one for one in run.outcomes if one.name in METHODS and not one.display]
+    receptors = chosen["receptors"] if "receptors" in used else [chosen["receptor"]]
+    has_paths = any(call.name == "select" and not call.is_part for call in run.calls)
     pooled = {key: value for one in reversed(results) for key, value in one.data.attrs.items()}
     sentences = [
-        *(
-            _trajectories(run, chosen | {"receptor": name})
-            for name in (chosen["receptors"] if "receptors" in used else [chosen["receptor"]])
-        ),
-        *_added_weather(run.study.origin),
-        *_added_endpoints(run.study, chosen),
+        *(_trajectories(run, chosen | {"receptor": name}) for name in receptors if has_paths),
+        *(_added_weather(run.study.origin) if has_paths else ()),
+        *(_added_endpoints(run.study, chosen) if has_paths else ()),
         *_samples(pooled, chosen, used),
         *_footprint(pooled, chosen, used),
         *(_method(one.name, one.data) for one in sorted(results, key=lambda one: list(METHODS).index(one.name))),
         *_afterwards(chosen, used),
+        *plume_sentences(run, chosen),
+        *_limits(run, chosen),
         f"The analysis was made with trajlab {version('trajlab')}.",
     ]
     return typeset(" ".join(sentences))
@@ -83,9 +91,9 @@ def _trajectories(run: Run, chosen: Mapping[str, Any]) -> str:
     cited = "; ".join(citation for word, citation in MODELS.items() if word in " ".join(models).upper())
     direction, verb = ("forward", "starting") if is_forward(paths).all() else ("back", "arriving")
     direction += " branching" * ("branch" in paths.coords)
+    kind = f"{direction} trajectories of up to {np.abs(paths['age'].values).max():g} h"
     return (
-        f"We used {trajectory_count(paths):,} {direction} trajectories "
-        f"of up to {np.abs(paths['age'].values).max():g} h"
+        f"We used {trajectory_count(paths):,} {'gridded footprints' if run.study.footprints else kind}"
         f"{f' from {_and(models)}' if models else ''}{f' ({cited})' if cited else ''}, {verb} at "
         f"{position if receptor == position else place}{f' at {_and(levels)}' if 0 < len(levels) <= 6 else ''} "
         f"from {times.min().day} {times.min():%B %Y} to {times.max().day} {times.max():%B %Y}"
@@ -99,7 +107,18 @@ def _added_weather(content: Mapping[str, Any]) -> Iterator[str]:
         archive = ARCHIVES.get(content["add_meteorology"].get("archive"))
         yield f"The weather along the paths was interpolated from {archive.title if archive else 'gridded data'}."
     if "compute" in content:
-        yield f"trajlab computed the trajectories from the winds of {ARCHIVES[content['compute']['archive']].title}."
+        archive = ARCHIVES.get(content["compute"].get("archive"))
+        winds = archive.title if archive else "the study's meteorology"
+        yield f"trajlab computed the trajectories from the winds of {winds}."
+    if content.get("compute", {}).get("vertical") == "branching":
+        yield "They branched among layers by day and night, and counted by their weights (Günaydın, 2000)."
+
+
+def _limits(run: Run, chosen: Mapping[str, Any]) -> Iterator[str]:
+    if any(call.name == "inventory" for call in run.calls) and (
+        part := only_sectors(run.study.inventory(chosen["inventory"]))
+    ):
+        yield f"The inventory held {part}."
 
 
 def _added_endpoints(study: Study, chosen: Mapping[str, Any]) -> Iterator[str]:
@@ -128,6 +147,14 @@ def _samples(attrs: Mapping[Any, Any], chosen: Mapping[str, Any], used: set[str]
 
 
 def _footprint(attrs: Mapping[Any, Any], chosen: Mapping[str, Any], used: set[str]) -> Iterator[str]:
+    if "particles" in attrs:
+        start = "" if chosen["inlet_height"] is None else f", at {chosen['inlet_height']:g} m,"
+        length = f" for {chosen['footprint_hours']:g} h" if chosen["footprint_hours"] else ""
+        yield (
+            f"From each arrival{start} {attrs['particles']:,} particles were followed back{length} in the winds of "
+            f"{attrs['meteorology']}, with turbulence (Hanna, 1982), and the statistics counted their time in the "
+            "lower half of the boundary layer (Lin et al., 2003) in place of the trajectories'."
+        )
     if attrs.get("zones") == "grid":
         corners = (position_label(attrs[x], attrs[y]) for x, y in (("west", "south"), ("east", "north")))
         yield f"The air's time in each cell was counted on a {attrs['step']:g}° grid from {' to '.join(corners)}."
@@ -164,4 +191,5 @@ def _method(name: str, result: Any) -> str:
         "clustering": CLUSTERINGS.get(attrs.get("clustering", ""), ""),
     }
     template = method.described or f"{method.title} was computed."
+    template += VERDICTS.get(attrs.get("verdict", ""), "")
     return re.sub(" +", " ", template.format_map(defaultdict(str, {**attrs, **phrases})))

@@ -8,7 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from trajlab._util.errors import InputError, Notes, listing, require_choice
-from trajlab.core.emissions import as_inventory, as_points
+from trajlab.core.emissions import as_inventory, as_points, note_sectors
 from trajlab.core.overlay import OPEN_SEA, OTHER_LAND, regions_of_points
 from trajlab.core.trajectories import utc
 from trajlab.core.weights import positive
@@ -123,6 +123,7 @@ def from_inventory(
         )
     sources, unit = as_inventory(emissions), "µg" if unit in (None, "ug") else str(unit)
     require_choice("mass_unit", unit, PER_TONNE)
+    note_sectors(sources, notes)
     if start is None:
         raise InputError("An inventory has no time of its own. Give start, as in start='1995-07-01 00:00'.")
     if hours < 0:

@@ -12,7 +12,7 @@ import xarray as xr
 
 from trajlab._util.errors import InputError, Notes, listing
 from trajlab.core import borders
-from trajlab.core.emissions import as_inventory, by_name, share_among
+from trajlab.core.emissions import as_inventory, by_name, note_sectors, share_among
 from trajlab.core.footprints import Footprint
 from trajlab.core.sphere import EARTH_RADIUS_KM, box_area
 from trajlab.core.zones import Grid, Regions, Zones
@@ -50,6 +50,7 @@ def fluxes_for(fp: Footprint, emissions: Any, year: int | None, scale: Scale, no
         tables, known = {0: np.diag(np.nan_to_num(tonnes))}, np.isfinite(tonnes)
     else:
         sources = as_inventory(emissions)
+        note_sectors(sources, notes)
         year_of = inventory_years(fp, sources, year, notes)
         names, tables, known = _by_country(sources, np.unique(year_of).tolist(), fp.zones, notes)
         settings["pollutant"] = str(sources.attrs.get("pollutant", ""))

@@ -8,10 +8,14 @@ import pandas as pd
 import xarray as xr
 
 import trajlab as tl
-from trajlab.core.branches import by_start
+from trajlab.core.branches import by_start, trajectory_count
+from trajlab.core.trajectories import has_variable
 from trajlab.plot.words import amount, period
+from trajlab.stats.episodes import with_arrivals
 from trajlab.stats.findings import Assessment, assess
-from trajlab.study.study import Study
+from trajlab.stats.findings.weather import summary
+from trajlab.stats.weather_scores import UNITS
+from trajlab.study.study import HOW_TO_OBSERVE, Study
 from trajlab.ui.controls import choice, stepper
 from trajlab.ui.items import Chart, Map, Table
 from trajlab.ui.page import Page
@@ -19,8 +23,13 @@ from trajlab.ui.pages import common, sulphur
 from trajlab.ui.pages.common import Items
 
 MOST_LISTED = 60
+LEAD_UP = pd.Timedelta(days=3)
 LEAST_EXPLAINED = 0.25
 ONLY_A_ROUTE = "Calm air can also trap local pollution, whatever its route."
+ONE_PATH = (
+    "Only one trajectory arrives during this episode. It can miss a source by hundreds of km, so take it as a hint; "
+    "more start heights and times would show how sure the route is."
+)
 LEVELS = {f"{pressure} hPa": pressure for pressure in (850, 700, 500)}
 
 
@@ -28,11 +37,12 @@ def _intervals(values: pd.Series) -> pd.IntervalIndex:
     return pd.IntervalIndex(values.index)
 
 
-def record(values: pd.Series, paths: xr.Dataset) -> pd.Series:
-    """The samples in the period and season of the trajectories."""
+def record(values: pd.Series, paths: xr.Dataset, episodes: pd.DataFrame) -> pd.Series:
+    """The samples that were searched: those in the period and season of the trajectories, or else all."""
     arrivals, times = pd.DatetimeIndex(paths["start_time"].values), _intervals(values)
     within = (times.right > arrivals.min()) & (times.left <= arrivals.max())
-    return values[within & pd.DatetimeIndex(times.left).month.isin(arrivals.month)]
+    own = values[within & pd.DatetimeIndex(times.left).month.isin(arrivals.month)]
+    return own if own.count() >= episodes.attrs["record_samples"] else values
 
 
 def episodes(
@@ -46,10 +56,13 @@ def episodes(
 
 def traced(episodes: pd.DataFrame, paths: xr.Dataset) -> pd.DataFrame:
     """The episodes during which a trajectory arrives, the highest first."""
-    arrivals = np.sort(paths["start_time"].values)
-    found = episodes[arrivals.searchsorted(episodes["end"]) > arrivals.searchsorted(episodes["start"])]
-    if found.empty:
-        raise tl.InputError("No episode has a trajectory. Lower the threshold or the length, or widen the filters.")
+    if (found := with_arrivals(episodes, paths)).empty:
+        count, limit = trajectory_count(paths), amount(episodes.attrs["threshold"], episodes.attrs["units"])
+        which = "The one trajectory does not arrive" if count == 1 else f"None of the {count:,} trajectories arrives"
+        raise tl.InputError(
+            f"{which} during an episode: {episodes.attrs['min_samples']} or more samples in a row above {limit}. "
+            "Lower the threshold or the length, or widen the filters."
+        )
     return found.sort_values("peak", ascending=False)
 
 
@@ -110,9 +123,8 @@ def answer(
     if blamed is None:
         found = assess(tl.residence_time(own_fp))
         lines, cautions = found.answer, [ONLY_A_ROUTE, *found.cautions]
-        figure = Chart(
-            tl.plot.trajectories(paths, title="The episode's air", color_by="height", sources=sources), paths
-        )
+        colours = "height" if has_variable(paths, "height") else "arrival"
+        figure = Chart(tl.plot.trajectories(paths, title="The episode's air", color_by=colours, sources=sources), paths)
     else:
         found = assess(blamed)
         # The model's first sentence gives amounts, which are less sure than its shares.
@@ -120,6 +132,8 @@ def answer(
         doubt = _shortfall(blamed, values, chosen["mean"])
         lines, cautions = [*doubt, f"In the model, {shares[0].lower()}{shares[1:]}", *more, amounts], found.cautions
         figure = Map(blamed, "contribution", title="Modelled sources during the episode")
+    if trajectory_count(paths) == 1:
+        cautions = [ONE_PATH, *(line for line in cautions if "only 1 trajectory" not in line)]
     return [
         figure,
         common.about(receptor, Assessment([what, *lines], cautions, found.places), common.clock_caution(values)),
@@ -154,6 +168,8 @@ def counts(traced: pd.DataFrame) -> Table:
 
 def air(own_paths: xr.Dataset, sources: Any) -> Items:
     by_arrival = tl.plot.trajectories(own_paths, title="By arrival", color_by="arrival", sources=sources)
+    if not has_variable(own_paths, "height"):
+        return [Chart(by_arrival, own_paths)]
     by_height = tl.plot.trajectories(own_paths, title="By height", color_by="height", sources=sources)
     return [Chart(by_height, own_paths), Chart(by_arrival)]
 
@@ -195,6 +211,49 @@ def weather(study: Study, own_paths: xr.Dataset, moment: str, pressure: int) -> 
     return [Chart(tl.plot.synoptic(chart, own_paths)), Chart(aloft), "The dots are the parcels at this time."]
 
 
+def checked_weather(study: Study, chosen: pd.Series) -> tuple[pd.DataFrame, pd.DataFrame, str] | str:
+    """The scores, the pairs and what they cover: the episode and its lead-up, or failing that all observations."""
+    if study.meteorology is None:
+        return "This study names no meteorology, so there is nothing to check."
+    if study.observed is None:
+        return f"This study has no weather observations. {HOW_TO_OBSERVE}"
+    try:
+        seen = study.observations(min(chosen["padded_start"], chosen["start"] - LEAD_UP), chosen["padded_end"])
+        scores, covered = tl.verify_weather(study.meteorology, seen), ""
+    except tl.InputError:
+        seen = study.observations()
+        scores = tl.verify_weather(study.meteorology, seen)
+        covered = "The observations and the meteorology do not both cover this episode, so this is for other days."
+    return scores, tl.verify_weather(study.meteorology, seen, pairs=True), covered
+
+
+def _quantities(checked_weather: Any) -> dict[str, str | None]:
+    held = () if isinstance(checked_weather, str) else checked_weather[0].index.unique("variable")
+    return {name.replace("_", " ").capitalize(): name for name in UNITS if name in held} or {"None": None}
+
+
+def _stations(checked_weather: Any, receptor: str) -> dict[str, str | None]:
+    held = () if isinstance(checked_weather, str) else checked_weather[0].index.unique("station")
+    return {name: name for name in sorted(held, key=lambda name: name != receptor)} or {"None": None}
+
+
+def weather_check(checked_weather: Any, quantity: str, station: str) -> Items | str:
+    if isinstance(checked_weather, str):
+        return checked_weather
+    scores, pairs, covered = checked_weather
+    found = assess(scores)
+    series: Chart | str = f"{station} has no {quantity.replace('_', ' ')} to compare."
+    if (station, quantity) in scores.index:
+        series = Chart(tl.plot.stations(pairs, quantity, station=station), pairs)
+    return [
+        *filter(None, [covered]),
+        series,
+        Chart(tl.plot.stations(pairs, quantity, against="measured"), scores),
+        Table(summary(scores), "Model less measured, at all stations"),
+        " ".join(found.cautions),
+    ]
+
+
 def build() -> Page:
     page = Page(
         *("threshold", "episode_samples", "padding_days", "inventory", "sulphur", "step"),
@@ -202,7 +261,7 @@ def build() -> Page:
         defaults={"percentile": 90, "episode_samples": 2, "padding_days": 2},
         title="What caused this episode?",
     )
-    page.steps(record, episodes, traced, chosen, during, own_paths, own_fp, blamed)
+    page.steps(record, episodes, traced, chosen, during, own_paths, own_fp, blamed, checked_weather)
     page.add(
         answer,
         work="Tracing the episode's air",
@@ -225,6 +284,17 @@ def build() -> Page:
         controls=[
             replace(moment, widget=stepper("Time")),
             choice("pressure", "Level", "The pressure level of the second chart.", LEVELS),
+        ],
+    )
+    observed = {"visible": lambda study: study.observed is not None and bool(study.weather)}
+    page.add(
+        weather_check,
+        "Is that weather right?",
+        "The paths are no better than the winds. Here the model stands beside what stations measured.",
+        work="Checking the weather against stations",
+        controls=[
+            choice("quantity", "Quantity", "What to compare.", _quantities, **observed),
+            choice("station", "Station", "The weather station whose series is shown.", _stations, **observed),
         ],
     )
     sulphur.add_to(page)
