@@ -288,6 +288,7 @@ def _run(options: argparse.Namespace) -> int:
     with _status("Writing") as say:
         written = output.write(run, folder, wanted, say)
     _print(review.bulleted("Notes on the results:", run.notes))
+    _print(review.bulleted("Before you read them:", run.warnings))
     for outcome in run.outcomes:
         if outcome.found.answer or outcome.found.cautions:
             print(f"\n{outcome.title}", *(f"  {line}" for line in outcome.found.answer), sep="\n")

@@ -65,3 +65,9 @@ def test_other_units_or_times_are_refused():
 def test_with_trajectories_the_percentile_is_that_of_their_period():
     values, paths = daily([50, 60, 70, 1, 2, 9, 3, 80]), made_paths([[0, 1]] * 4, 0, start="2020-01-04 12:00")
     assert tl.find_episodes(values, percentile=75, paths=paths).peak.tolist() == [9]
+
+
+def test_one_trajectory_keeps_the_episode_that_it_arrives_in():
+    values, path = daily([1, 8, 9, 1, 1, 7, 7, 1]), made_paths([[0, 1]], 0, start="2020-01-03 12:00")
+    found = tl.find_episodes(values, percentile=50, min_samples=2, paths=path)
+    assert found[["days", "peak"]].values.tolist() == [[2, 9]] and "whole record" in found.attrs["notes"]

@@ -2,6 +2,8 @@
 
 import re
 
+import numpy as np
+import pandas as pd
 import pytest
 
 from tests.support import made_paths
@@ -37,3 +39,17 @@ def test_coordinates_are_whole_and_a_shared_note_stands_once(desk, report):
     text = report("methods = ['pscf', 'cwt', 'rtwc']")
     assert "<td>110.5°\N{NO-BREAK SPACE}E</td>" in text and "polluted_hours" not in text
     assert text.count("of 200 trajectories found a valid sample") == 1
+
+
+def test_it_says_at_once_that_the_inventory_is_one_sector_and_the_inversion_found_nothing(desk):
+    random = np.random.default_rng(0)
+    steps = random.normal(size=(2, 120, 4)).cumsum(axis=2) * [0, 1, 1, 1]
+    desk.paths(made_paths(30.5 + steps[0], 40.5 + steps[1]))
+    days = pd.date_range("2020-01-01", periods=120, name="date")
+    pd.Series(random.lognormal(size=120), days, name="SO2").to_csv(desk.folder / "samples.csv")
+    (desk.folder / "plants.csv").write_text("lon,lat,sector,SO2 (t/yr)\n30.2,40.2,Power,100\n")
+    desk.study("methods = ['invert', 'regions_of_influence']", "[emissions]\nsource = 'plants.csv'")
+    assert "Caution: The inventory holds only the sector Power" in desk.run()
+    text = (desk.out / "report.html").read_text(encoding="utf-8")
+    for part in (text.split("<h2>")[0], text.split("<h2>Methods")[1]):
+        assert "found no source" in part and "only the sector Power" in part

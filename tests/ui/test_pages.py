@@ -1,5 +1,6 @@
 """What each page answers, and that its saved settings give the numbers on screen."""
 
+import datetime as dt
 import runpy
 
 import numpy as np
@@ -131,6 +132,15 @@ def test_a_scenario_on_screen_is_the_saved_one(small, tmp_path):
         assert results["find_episodes"].equals(page["episodes"])
         modelled = results["sulphur_model"].so4.groupby("start_time").mean()
         np.testing.assert_allclose(modelled.loc[table.index], table.iloc[:, 1])
+
+
+def test_an_episode_of_one_trajectory_is_traced_and_its_weather_checked(small):
+    page = opened("episodes")
+    page.set(receptor="Antalya", levels=["500 m"], start=dt.date(1995, 5, 14), end=dt.date(1995, 5, 14))
+    assert "13 May to 15 May" in finding(page).answer[0]
+    assert any("Only one trajectory" in line for line in finding(page).cautions)
+    # The made-up stations stand 40 m above the model's ground.
+    assert shown(page, "weather_check", 2).data.loc["Pressure (hPa)", "Bias"] == pytest.approx(4.8, abs=0.2)
 
 
 def test_who_caused_it_with_a_prior_and_two_receptors_is_the_saved_inversion(small, tmp_path):

@@ -6,12 +6,16 @@ from dataclasses import dataclass
 from typing import Any
 
 from trajlab._util.errors import InputError, notes_in
+from trajlab.core.emissions import only_sectors
 from trajlab.stats.findings import Assessment, assess
 from trajlab.study import endpoints, plan
 from trajlab.study.calls import Call
 from trajlab.study.display import Display
 from trajlab.study.methods import METHODS, Method
 from trajlab.study.study import Study
+
+WITHOUT_SOURCES = ("nothing", "losses")
+NO_SOURCE = "The inversion found no source in this record, so its map names none and no region is given a share."
 
 
 @dataclass(frozen=True)
@@ -36,6 +40,21 @@ class Run:
     remarks: list[str]  # on settings that were not used, and methods that were left out
 
     @property
+    def sectors(self) -> str:
+        """Those that the run's inventory is limited to, as ``only_sectors`` words them."""
+        used = next((call for call in self.calls if call.name == "inventory"), None)
+        return only_sectors(self.study.inventory(*used.arguments)) if used else ""
+
+    @property
+    def warnings(self) -> list[str]:
+        """What a reader must know before any result."""
+        verdicts = [one.data.attrs["verdict"] for one in self.outcomes if one.name == "invert"]
+        lines = [NO_SOURCE] * bool(set(verdicts) & set(WITHOUT_SOURCES))
+        if part := self.sectors:
+            lines.append(f"The inventory holds {part}. Results that rest on it leave all other sources out.")
+        return lines + [line for line in self.remarks if " was left out: " in line]
+
+    @property
     def notes(self) -> list[str]:
         """Each note once, however many results share it, unless it stands among the findings or the study's notes."""
         findings = [line for one in self.outcomes for line in (*one.found.answer, *one.found.cautions)]
@@ -45,7 +64,7 @@ class Run:
             for line in one.notes:
                 titles.setdefault(line, []).append(one.title)
         lines = [f"{of[0]}: {line}" if len(of) == 1 else line for line, of in titles.items() if line not in said]
-        return [*self.remarks, *lines]
+        return [line for line in (*self.remarks, *lines) if line not in self.warnings]
 
 
 def carry_out(study: Study, progress: Callable[[str], object] | None = None, client: Any = None) -> Run:
@@ -57,7 +76,7 @@ def carry_out(study: Study, progress: Callable[[str], object] | None = None, cli
     if sum(call.is_long for call in calls) > 1:  # a mistake in the last should not wait for the first
         plan.try_out(study, calls)
     results = plan.run(study, calls, progress, remarks, client)
-    if "invert" in results and results["invert"].attrs["verdict"] in ("nothing", "losses"):
+    if "invert" in results and results["invert"].attrs["verdict"] in WITHOUT_SOURCES:
         results.pop("invert_shares", None)  # the findings name no source, so no table should rank any
     left_out = {call.targets for call in calls if call.is_result} - results.keys()
     calls = [call for call in calls if not left_out & {call.targets, *call.needs}]

@@ -50,6 +50,7 @@ def report(run: Run, pictures: Mapping[str, Sequence[bytes]]) -> str:
         f"<h1>{escape(typeset(study.name))}</h1>",
         markup.paragraph("Synthetic data" if study.synthetic else "", "tl-badge"),
         markup.paragraph(f"For {subject(study)}.", "tl-hint"),
+        _cautions(run.warnings),
         *(_result(one, pictures[one.name], number == 0) for number, one in enumerate(run.outcomes)),
         _section(
             "The data",
@@ -76,16 +77,20 @@ def _section(heading: str, *parts: str) -> str:
     return f"<section><h2>{escape(typeset(heading))}</h2>{''.join(parts)}</section>"
 
 
+def _cautions(lines: Sequence[str]) -> str:
+    items = "".join(f"<li>{escape(typeset(line))}</li>" for line in lines)
+    return f'<ul class="cautions">{items}</ul>' if items else ""
+
+
 def _result(outcome: Outcome, pictures: Sequence[bytes], leads: bool) -> str:
     found, method = outcome.found, outcome.method
     about = typeset(outcome.display.about) if outcome.display else method.help if method else ""
-    cautions = "".join(f"<li>{escape(typeset(line))}</li>" for line in found.cautions)
     figures = [
         f'<figure><img alt="{escape(outcome.title)}" src="data:image/png;base64,{base64.b64encode(one).decode()}">'
         "</figure>"
         for one in pictures
     ]
-    beside = (f'<ul class="cautions">{cautions}</ul>' if cautions else "") + table_of(outcome)
+    beside = _cautions(found.cautions) + table_of(outcome)
     if isinstance(outcome.data, dict):
         body = f'<div class="panels">{"".join(figures)}</div>{beside}'
     elif outcome.display and not (beside and 0 < len(figures) < 3):

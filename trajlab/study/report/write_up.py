@@ -10,7 +10,6 @@ import numpy as np
 import pandas as pd
 
 from trajlab.core.branches import trajectory_count
-from trajlab.core.emissions import only_sectors
 from trajlab.core.selection import select
 from trajlab.core.sphere import position_label
 from trajlab.core.trajectories import is_forward, level_labels, levels_upward, receptor_moves
@@ -70,7 +69,7 @@ def methods_paragraph(run: Run) -> str:
         *(_method(one.name, one.data) for one in sorted(results, key=lambda one: list(METHODS).index(one.name))),
         *_afterwards(chosen, used),
         *plume_sentences(run, chosen),
-        *_limits(run, chosen),
+        *[f"The inventory held {run.sectors}."] * bool(run.sectors),
         f"The analysis was made with trajlab {version('trajlab')}.",
     ]
     return typeset(" ".join(sentences))
@@ -112,13 +111,6 @@ def _added_weather(content: Mapping[str, Any]) -> Iterator[str]:
         yield f"trajlab computed the trajectories from the winds of {winds}."
     if content.get("compute", {}).get("vertical") == "branching":
         yield "They branched among layers by day and night, and counted by their weights (Günaydın, 2000)."
-
-
-def _limits(run: Run, chosen: Mapping[str, Any]) -> Iterator[str]:
-    if any(call.name == "inventory" for call in run.calls) and (
-        part := only_sectors(run.study.inventory(chosen["inventory"]))
-    ):
-        yield f"The inventory held {part}."
 
 
 def _added_endpoints(study: Study, chosen: Mapping[str, Any]) -> Iterator[str]:
