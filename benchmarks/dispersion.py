@@ -65,11 +65,6 @@ def planted_skill(worlds: int = 3) -> pd.DataFrame:
     return pd.DataFrame(found)
 
 
-def weather_scores() -> pd.DataFrame:
-    met = tl.open_meteorology(FOLDER / "2015080?-pl.grib")
-    return tl.verify_weather(met, DATA / "stations" / "beijing-weather-2015-08.csv")
-
-
 def rows() -> Iterator[str]:
     for name in cases().index:
         for variable, (overlap, ratio) in scores(name, run_case(name)).items():
@@ -95,4 +90,4 @@ def rows() -> Iterator[str]:
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", tl.InputWarning)
-    print(*rows(), weather_scores().round(2).to_string(), sep="\n")
+    print(*rows(), sep="\n")
