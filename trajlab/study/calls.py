@@ -159,7 +159,7 @@ def _written(function: Callable[..., Any] | Name) -> str:
     if isinstance(function, Name):
         return function.path
     is_offered = getattr(sys.modules["trajlab"], function.__name__, None) is function
-    module = function.__module__ if function.__module__.startswith("trajlab") else function.__module__.split(".")[0]
+    module = "pandas" if function.__module__.startswith("pandas.") else function.__module__
     return f"{'tl' if is_offered else module}.{function.__name__}"
 
 
