@@ -82,7 +82,7 @@ CLAIMS = {
     },
     "09-episodes": {
         "wind is too strong": "weather.bias['wind_speed'] > 0.5",
-        "about 20° clockwise": "weather.bias['wind_direction'] == approx(20, abs=5)",
+        "20 to 30° clockwise": "20 < weather.bias['wind_direction'] < 30",
         "must be somewhere at arrival": "end.so2 + end.so4 + end.dry + end.wet == approx(end.emitted)",
         "three times as heavy": "model.so4[worst] == approx(3 * end.so4)",
         "Turkey's own sources lead": "blame['All of 1995'].idxmax() == 'Turkey'",
