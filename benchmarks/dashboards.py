@@ -3,8 +3,9 @@
 import sys
 import tempfile
 import time
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
+from typing import Any
 
 import nbformat
 import numpy as np
@@ -40,6 +41,7 @@ STOPWATCH = """() => {
   window.redrawn = Promise.all(maps.map((map) => new Promise((resolve) => map.properties.data.change.connect(resolve))))
     .then(() => new Promise((resolve) => requestAnimationFrame(() => setTimeout(resolve))))
     .then(() => performance.now() - began);
+  window.redrawn = Promise.race([window.redrawn, new Promise((resolve) => setTimeout(resolve, 60000, NaN))]);
 }"""
 PSCF = "/voila/render/03-pscf-weighting.ipynb"
 CLASS_PAGES = ("02-residence-time", "03-pscf-weighting", "04-regions-of-influence")
@@ -57,7 +59,9 @@ def until_quiet(*servers: psutil.Process) -> None:
     """Until a warm process has been started and has done its imports, as it has while a user reads a page."""
     time.sleep(PageKernels.refill_delay.default_value + 1)
     before = -1.0
-    while (spent := sum(cpu(one) for server in servers for one in [server, *server.children()])) > before + 0.05:
+    while (
+        spent := sum(cpu(one) for server in servers for one in [server, *server.children(recursive=True)])
+    ) > before + 0.05:
         before = spent
         time.sleep(2)
 
@@ -69,26 +73,45 @@ def cpu(process: psutil.Process) -> float:
         return 0.0
 
 
-def visit(browser, address: str, redraws: int, *servers: psutil.Process) -> tuple[float, float]:
-    """Seconds to the first map, and the median of a redraw."""
-    until_quiet(*servers)
+def first_map(browser, address: str) -> tuple[Any, float]:
+    """A new tab, and its seconds to the first map."""
     tab, began = driving.new_tab(browser), time.perf_counter()
     tab.goto(address)
     driving.plotted(driving.section(tab))
-    first, times = time.perf_counter() - began, []
-    for _ in range(redraws):
-        settle(tab)
-        tab.evaluate(STOPWATCH)
-        tab.locator(".noUi-handle").first.press("ArrowRight")
-        times.append(tab.evaluate("window.redrawn") / 1000)
-    assert np.isfinite(times).all(), "A map changed before the key was pressed."
+    return tab, time.perf_counter() - began
+
+
+def leave(tab) -> None:
     tab.goto("about:blank")
     tab.context.close()
-    return first, float(np.median(times)) if times else np.nan
 
 
-def rows(redraws: tuple[int, ...] = (0, 0, 9)) -> Iterator[str]:
-    """``redraws`` has the number of them in each visit."""
+def visit(browser, address: str) -> float:
+    tab, seconds = first_map(browser, address)
+    leave(tab)
+    return seconds
+
+
+def redraw(tab) -> float:
+    tab.evaluate(STOPWATCH)
+    tab.locator(".noUi-handle").first.press("ArrowRight")
+    seconds = tab.evaluate("window.redrawn") / 1000
+    assert np.isfinite(seconds), "The map changed before the key was pressed, or never."
+    settle(tab)
+    return seconds
+
+
+def redraws(browser, addresses: Iterable[str], count: int, *servers: psutil.Process) -> np.ndarray:
+    """The median of each page. They take turns, so that a slow minute of the machine falls on all."""
+    tabs = [first_map(browser, address)[0] for address in addresses]
+    until_quiet(*servers)
+    times = [[redraw(tab) for tab in tabs] for _ in range(count)]
+    for tab in tabs:
+        leave(tab)
+    return np.median(times, axis=0)
+
+
+def rows(visits: int = 3, presses: int = 15) -> Iterator[str]:
     for study in ("teaching", workload.study_file()):
         tl.open_study(study)
     with tempfile.TemporaryDirectory() as folder, driving.launched() as browser:
@@ -98,27 +121,23 @@ def rows(redraws: tuple[int, ...] = (0, 0, 9)) -> Iterator[str]:
         with (
             driving.served(folder, denied, command=voila) as (bare, plain),
             driving.served("dashboard") as (own, server),
+            driving.served("dashboard", workload.study_file()) as (large, large_server),
         ):
-            pages = (own + PSCF, f"{bare}/voila/render/bare.ipynb")
-            visits = np.array([[visit(browser, page, count, plain, server) for page in pages] for count in redraws])
-        (first, bare_first), (redraw, bare_redraw) = visits[:, :, 0].min(axis=0), visits[-1, :, 1]
-        yield row(
-            "A dashboard's first map",
-            f"{first:.1f} s; cold bare page {bare_first:.1f} s",
-            first / bare_first,
-            at_most=0.4,
-        )
-        yield row(
-            "Redraw for a new threshold",
-            f"{redraw:.2f} s; bare image {bare_redraw:.2f} s",
-            redraw / bare_redraw,
-            at_most=1.3,
-        )
-        with driving.served("dashboard", workload.study_file()) as (large, server):
-            first, redraw = visit(browser, large + PSCF, 5, server)
-        yield row(
-            "The same at 3.1 million endpoints", f"first map {first:.1f} s; redraw {redraw:.2f} s", redraw / bare_redraw
-        )
+            own, bare, large = own + PSCF, f"{bare}/voila/render/bare.ipynb", large + PSCF
+            servers, firsts = (plain, server, large_server), []
+            for _ in range(visits):
+                for addresses in ([own, own], [bare], [large]):
+                    until_quiet(*servers)
+                    firsts += [visit(browser, address) for address in addresses]
+            first, hasty, bare_first, large_first = np.reshape(firsts, (visits, -1)).min(axis=0)
+            again, bare_again, large_again = redraws(browser, (own, bare, large), presses, *servers)
+    for name, seconds in {"A dashboard's first map": first, "The same, straight after another page": hasty}.items():
+        yield row(name, f"{seconds:.1f} s; cold bare page {bare_first:.1f} s", seconds / bare_first, at_most=0.4)
+    yield row(
+        "Redraw for a new threshold", f"{again:.2f} s; bare image {bare_again:.2f} s", again / bare_again, at_most=1.3
+    )
+    measured = f"first map {large_first:.1f} s; redraw {large_again:.2f} s"
+    yield row("The same at 3.1 million endpoints", measured, large_again / bare_again)
 
 
 def memory_rows() -> Iterator[str]:
@@ -133,21 +152,22 @@ def class_rows(pages: tuple[str, ...] = CLASS_PAGES, size: int = 30) -> Iterator
     """A few visitors of a shared server, each on one page until its answer shows; multiplied out for a class."""
     with driving.launched() as browser, driving.served("dashboard", "--shared") as (address, server):
         until_quiet(server)
-        (warm,), at_start = server.children(), cpu(server)
-        fixed, warming = server.memory_info().rss + warm.memory_info().rss, cpu(warm)
+        (parent,), at_start = server.children(), cpu(server)
+        fixed = sum(one.memory_full_info().pss for one in (server, *server.children(recursive=True)))
         for name in pages:
             tab = driving.new_tab(browser)
             tab.goto(f"{address}/voila/render/{name}.ipynb")
             tab.locator(".tl-finding").wait_for()
             until_quiet(server)
-        *kernels, _ = sorted(server.children(), key=psutil.Process.create_time)
+        *kernels, _ = sorted(parent.children(), key=psutil.Process.create_time)
         assert len(kernels) == len(pages)
-        # The libraries' code is in memory once, so a further page costs only what is its own.
+        warming = cpu(parent)
+        # What the warm-up loaded is in memory once, so a further page costs only what is its own.
         own = np.array([one.memory_full_info().uss for one in kernels]) / 1e9
         seconds = np.mean([cpu(one) for one in kernels]) + (cpu(server) - at_start) / len(pages)
     measured = f"{own.min():.2f} to {own.max():.2f} GB a page; {fixed / 1e9:.2f} GB for the server and its warm process"
     yield row(f"Memory for a class of {size}", measured, size * own.max() + fixed / 1e9, unit="GB")
-    measured = f"{seconds:.1f} s a page, of which a warm process has done {warming:.1f} s"
+    measured = f"{seconds:.1f} s a page; {warming:.1f} s once, to warm up"
     yield row(f"CPU time for {size} to open a page", measured, size * seconds, unit="s")
 
 

@@ -6,6 +6,7 @@ import sys
 import time
 
 import nbformat
+import psutil
 import pytest
 import requests
 import websocket
@@ -16,6 +17,8 @@ from trajlab import cli
 from trajlab.ui import launch
 
 pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="The server is started in another way there.")
+# Elsewhere a page that finds no warm process does its own imports.
+IS_FORKED = sys.platform == "linux"
 # Says what its process knew before the page ran, and leaves a trace for a later page to find.
 PROBE = """
 import os, sys
@@ -82,17 +85,41 @@ def test_a_shared_server_limits_its_pages_and_each_gets_a_fresh_process(start, t
         again = visit(ann, address)
         assert again.status_code == 503 and "Close one" in again.text
         second = visit(bob, address, "who=bob")
-        assert second.seen == "0 0 who=bob bbbb"
+        assert second.seen == f"{IS_FORKED:d} 0 who=bob bbbb"
         full = visit(eve, address)
         assert full.status_code == 503 and "as many pages open as it has room for" in full.text
         leaving = ann.post(f"{address}/voila/api/shutdown/{first.kernel}", {"_xsrf": first.cookies["_xsrf"]})
         assert leaving.status_code == 204
         eve.cookies.clear()
         new = visit(eve, address)
-        assert new.seen == f"0 0  {new.cookies['trajlab_visitor'][:4]}"
+        assert new.seen == f"{IS_FORKED:d} 0  {new.cookies['trajlab_visitor'][:4]}"
         line.close()
         # No browser ever connected to Bob's page, so it gives way to his next.
         assert visit(bob, address).ok and bob.get(f"{address}/api/kernels/{second.kernel}").status_code == 404
+
+
+@pytest.mark.skipif(not IS_FORKED, reason="Only Linux forks its pages.")
+def test_pages_outlive_the_process_that_forked_them_but_not_the_server(start):
+    with served("--PageKernels.refill_delay=600", command=start("dashboard")) as (address, server):
+        first = visit(ann := browser("a"), address)
+        (parent,) = server.children()
+        (page,) = parent.children()
+        parent.kill()
+        assert visit(ann, address, "who=ann").seen == "1 0 who=ann aaaa"
+        assert ann.get(f"{address}/api/kernels/{first.kernel}").ok and is_at_work(page)
+        others = [page, *server.children(recursive=True)]
+        server.kill()
+        deadline = time.monotonic() + 60
+        while any(map(is_at_work, others)) and time.monotonic() < deadline:
+            time.sleep(0.1)
+        assert len(others) == 3 and not any(map(is_at_work, others))
+
+
+def is_at_work(process):
+    try:
+        return process.status() != psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return False
 
 
 def test_an_idle_page_is_ended_though_its_browser_is_connected(start):

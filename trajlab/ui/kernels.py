@@ -16,11 +16,10 @@ from jupyter_server.utils import ApiPath
 from tornado.web import HTTPError
 from traitlets import Float, Integer
 
+from trajlab.ui import warm_up
+from trajlab.ui.forking import PATIENCE_SECONDS, ForkingProvisioner, Forks
 from trajlab.ui.launch import VISITOR_COOKIE
 
-# Functions of ui.warm_up. A visitor who comes meanwhile waits only for the one that is running.
-WARM_UP = ("import_pages", "read_outlines", "draw_a_map", "settle_memory")
-PATIENCE_SECONDS = 300
 # The page that a visitor has just left says so at about the time that the next one is asked for.
 LEAVING_SECONDS = 1.5
 FULL = "This server has as many pages open as it has room for."
@@ -50,7 +49,14 @@ class PageKernels(AsyncMappingKernelManager):
         self._arriving: list[str] = []  # visitors whose kernels are starting
         self._spare: list[_Warm] = []
         self._unclaimed: set[str] = set()
-        self._is_stopping = False
+        self._forks = Forks()
+
+    def pre_start_kernel(self, kernel_name: str | None, kwargs: Any) -> Any:
+        kernel, name, kernel_id = super().pre_start_kernel(kernel_name, kwargs)
+        if (kwargs.get("env") or {}).get("VOILA_REQUEST_URL") == "":  # a warm one, which has no visitor yet
+            kernel.provisioner = ForkingProvisioner(kernel_id=kernel_id, kernel_spec=kernel.kernel_spec, parent=kernel)
+            kernel.provisioner.forks = self._forks
+        return kernel, name, kernel_id
 
     async def start_kernel(self, *, kernel_id: str | None = None, path: Any = None, **options: Any) -> str:  # type: ignore[override]
         environment = options.get("env") or {}
@@ -76,7 +82,7 @@ class PageKernels(AsyncMappingKernelManager):
         await super().shutdown_kernel(kernel_id, now=now, restart=restart)
 
     async def shutdown_all(self, now: bool = False) -> None:  # type: ignore[override]
-        self._is_stopping = True
+        self._forks.close()
         for kernel_id in list(self._unclaimed):  # which hold nothing, and may be deep in an import
             with suppress(HTTPError):
                 await self.shutdown_kernel(kernel_id, now=True)
@@ -88,9 +94,13 @@ class PageKernels(AsyncMappingKernelManager):
 
     def fill(self) -> None:
         """Start as many warm processes as are lacking."""
-        while len(self._spare) < self.warm and not self._is_stopping:
-            self._spare.append(spare := _Warm())
-            spare.ready = asyncio.ensure_future(self._warmed(spare))
+        while len(self._spare) < self.warm and not self._forks.is_closed:
+            self._spare.append(self._warming())
+
+    def _warming(self) -> _Warm:
+        spare = _Warm()
+        spare.ready = asyncio.ensure_future(self._warmed(spare))
+        return spare
 
     def _refusal(self, visitor: str) -> str:
         visitors = [*(one for kernel_id, one in self._visitors.items() if kernel_id in self), *self._arriving]
@@ -122,16 +132,17 @@ class PageKernels(AsyncMappingKernelManager):
         environment = {**os.environ, "VOILA_REQUEST_URL": ""}
         kernel_id = await super().start_kernel(kernel_name=self.default_kernel_name, path=ApiPath(""), env=environment)
         self._unclaimed.add(kernel_id)
-        # A step that fails costs only time: the page meets the same fault, and reports it.
-        for step in WARM_UP:
+        provisioner: Any = self.get_kernel(kernel_id).provisioner
+        # A visitor who comes meanwhile waits only for the step that is running. One that fails costs only time.
+        for step in () if provisioner.is_forked else warm_up.STEPS:
             if not spare.is_wanted:
                 await self._run(kernel_id, f"__import__('importlib').import_module('trajlab.ui.warm_up').{step}()")
         return kernel_id
 
     async def _take_warm(self, environment: dict[str, str], path: Any) -> str | None:
-        if not self._spare:
+        if not self.warm:
             return None
-        spare, kernel_id = self._spare.pop(0), None
+        spare, kernel_id = self._spare.pop(0) if self._spare else self._warming(), None
         spare.is_wanted = True
         request = {name: value for name, value in environment.items() if os.environ.get(name) != value}
         request = json.loads(json.dumps(request))  # Voila's names are members of an enum, whose repr is no code

@@ -5,6 +5,8 @@ from importlib import import_module
 
 from trajlab.ui import wiring
 
+STEPS = ("import_pages", "read_outlines", "draw_a_map", "settle_memory")
+
 
 def import_pages() -> None:
     wiring.before_imports()
