@@ -6,9 +6,12 @@ import re
 import types
 from pathlib import Path
 
+import numpy as np
 import panel as pn
 import param
 from bokeh import plotting
+from bokeh.core.serialization import Deserializer
+from bokeh.models import ColumnDataSource
 from voila.paths import collect_template_paths
 
 import trajlab.ui
@@ -55,6 +58,18 @@ def test_changes_go_in_one_patch_as_they_would_have_gone_apart():
     with internals.in_one_patch(widget):
         plot.title.text, plot.width = "Together", 400
     assert len(sent) == 3 and [event["attr"] for event in sent[2]["events"]] == apart == ["text", "width"]
+    internals.release(widget)
+
+
+def test_an_array_goes_inside_the_patch():
+    source, sent = ColumnDataSource({"x": np.zeros(3)}), []
+    (plot := plotting.figure()).scatter("x", "x", source=source)
+    widget = pn.ipywidget(pn.pane.Bokeh(plot))
+    widget.send = lambda message, buffers=None: sent.append(json.loads(message["payload"]))
+    with internals.in_one_patch(widget):
+        source.data = {"x": np.array([1.0, np.nan, 3.0])}
+    (event,) = sent[2]["events"]
+    np.testing.assert_array_equal(Deserializer([source]).decode(event["data"])["x"], [1, np.nan, 3])
     internals.release(widget)
 
 

@@ -230,7 +230,8 @@ class Dashboard:
 
     def _extend(self, group: str, *widgets: Any) -> None:
         if group not in self._groups:
-            self._groups[group] = ipywidgets.VBox([ipywidgets.HTML(markup.paragraph(group, "tl-group-title"))])
+            heading = ipywidgets.HTML(markup.paragraph(group, "tl-group-title"))
+            self._groups[group] = ipywidgets.VBox([heading]).add_class("tl-group")
         self._groups[group].children += widgets
         groups = [self._groups[name] for name in sorted(self._groups, key=lambda name: GROUP_ORDER.get(name, 0))]
         self.widget.children = [*groups, self._explain]

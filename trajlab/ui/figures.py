@@ -137,6 +137,10 @@ class Figures:
             if self._on_tap and one.scene and one.scene.frame:
                 plot.on_event(events.Tap, partial(self._tapped, one.scene.frame))
             plot.update(frame_width=None, frame_height=None, width=None, height=None, sizing_mode="stretch_both")
+            if one.scene:
+                # Or the browser would send back every array that it is sent, and late enough to undo the next.
+                for model in plot.references():
+                    model.syncable = False
         styles = {
             "display": "grid",
             "grid-template-columns": f"var(--tl-narrow-columns, repeat({columns}, minmax(0, 1fr)))",

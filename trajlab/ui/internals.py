@@ -55,7 +55,7 @@ def release(widget: Any) -> None:
 
 @contextmanager
 def in_one_patch(widget: Any) -> Iterator[None]:
-    """Send a plot's changes together. jupyter_bokeh sends each alone, and the browser may repaint after each."""
+    """Send a plot's changes in three messages. jupyter_bokeh takes that many for each, and two for each array."""
     from bokeh.protocol import Protocol
 
     events: list[Any] = []
@@ -66,8 +66,7 @@ def in_one_patch(widget: Any) -> Iterator[None]:
         del widget._document_patched
         if events:
             patch = Protocol().create("PATCH-DOC", events)
-            for part in (patch.header_json, patch.metadata_json, patch.content_json):
+            header = {name: one for name, one in patch.header.items() if name != "num_buffers"}
+            content = json.dumps(patch.content, default=lambda array: array.to_base64(), allow_nan=False)
+            for part in (json.dumps(header), patch.metadata_json, content):
                 widget.send({"msg": "patch", "payload": part})
-            for buffer in patch.buffers:
-                widget.send({"msg": "patch", "payload": json.dumps(buffer.ref)})
-                widget.send({"msg": "patch"}, [buffer.to_bytes()])
