@@ -1,6 +1,7 @@
 """Reading a station's table, beside pandas."""
 
 import tempfile
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -23,11 +24,11 @@ def made_station(decimals: int | None) -> pd.DataFrame:
 
 
 def rows():
-    for digits, decimals in (("two decimals", 2), ("three decimals", 3), ("all digits", None)):
+    european = {"sep": ";", "decimal": ","}
+    for digits, decimals, marks in (("two decimals", 2, {}), ("all digits", None, {}), ("decimal commas", 2, european)):
         with tempfile.TemporaryDirectory() as folder:
-            made_station(decimals).to_csv(file := Path(folder) / "station.csv")
-            ours, floor = best_of(
-                5, lambda file=file: tl.read_samples(file), lambda file=file: pd.read_csv(file, parse_dates=["date"])
-            )
+            made_station(decimals).to_csv(file := Path(folder) / "station.csv", **marks)
+            plain = partial(pd.read_csv, file, parse_dates=["date"], **marks)
+            ours, floor = best_of(5, partial(tl.read_samples, file), plain)
         measured = f"{ours:.2f} s; `pandas.read_csv` with dates {floor:.2f} s"
         yield row(f"`read_samples`, {HOURS:,} hourly rows of five species, {digits}", measured, ours / floor, at_most=5)

@@ -5,6 +5,7 @@ import re
 import numpy as np
 import pandas as pd
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from trajlab._util.errors import require_choice
 from trajlab._util.rounding import as_printed
@@ -32,6 +33,8 @@ def numbers(table: Table, column: str, decimal: str | None = None, *, text: pd.S
         return as_printed(cells.to_numpy(dtype=np.float32 if cells.dtype == np.float32 else float, na_value=np.nan))
     codes, texts = coded(cells)
     places, found = shapes(texts)
+    if decimal != "." and _shows_commas(found):
+        texts, found, decimal = pc.replace_substring(texts, ",", "."), [one.replace(",", ".") for one in found], "."
     is_whole, is_plain, has_digit = (
         np.array([bool(form.fullmatch(shape)) for shape in found], dtype=bool)[places] for form in SHAPES
     )
@@ -50,6 +53,13 @@ def _shows_points(found: list[str]) -> bool:
     if any("," in shape or shape.count(".") > 1 for shape in found):
         return False
     return any(PROVES_POINT.fullmatch(shape) for shape in found) or not any(map(MAY_BE_THOUSANDS.fullmatch, found))
+
+
+def _shows_commas(found: list[str]) -> bool:
+    """Whether a column's numbers are all digits and one comma at most, and show that it marks the decimals."""
+    written = [shape for shape in found if SHAPES[-1].fullmatch(shape)]
+    is_proven = any(PROVES_POINT.fullmatch(shape.replace(",", ".")) for shape in written)
+    return is_proven and all(re.fullmatch(r"-?9+(?:,9+)?", shape) for shape in written)
 
 
 def _closely(
