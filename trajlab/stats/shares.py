@@ -46,7 +46,8 @@ def shares(result: xr.Dataset, regions: Regions, *, emissions: Any = None) -> pd
         ``Regions.countries()``, ``Regions.provinces(...)`` or your own.
     emissions : xarray.Dataset or xarray.DataArray, optional
         An inventory, as for :func:`regions_of_influence`. Each cell of a grid is then divided as its emissions are,
-        which gives shipping to the sea and a plant near a border to its own side.
+        which gives shipping to the sea and a plant near a border to its own side. Where the result's own inventory
+        named its countries, their shares are exact, and no cell is divided.
 
     Returns
     -------
@@ -114,7 +115,7 @@ def share_table(result: xr.Dataset, regions: Regions, emissions: Any, notes: Not
     shown[: regions.size] |= not is_world
     shown[-1] = True
     table = table[shown].groupby(level=0, sort=False).sum(min_count=1)
-    if regions.bundled and emissions is None:
+    if regions.bundled:
         table = _with_reported_countries(table, result)
     if not own.sum() > 0:
         notes.add("The map attributes nothing, so there is nothing to share out; findings(result) says why")
