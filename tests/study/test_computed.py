@@ -145,3 +145,12 @@ def test_arrivals_and_archive_follow_the_samples(tmp_path, times, options, archi
     proposal = propose_study(tmp_path / "a.csv", 33.18, 40.17, **options)
     assert (proposal.content["compute"]["archive"], proposal.content["compute"]["every"]) == (archive_name, every)
     assert dict(proposal.facts)["Trajectories"].startswith(f"{2 * count} of 96 h")
+
+
+def test_a_branching_study_is_kept_and_opened_with_every_branch(desk, archive):
+    path = desk.folder / "study.toml"
+    desk.command("new", record(desk, 2), *PLACE, "--hours", "12", "--vertical", "branching", "-o", path)
+    paths = tl.open_study(path, fetch=True).paths
+    assert paths.sizes["trajectory"] > 16 and paths.weight.sum() == pytest.approx(16)
+    xr.testing.assert_equal(tl.open_study(path).paths, paths)
+    assert "16, backward, in" in desk.command("check", path)
