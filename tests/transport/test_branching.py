@@ -61,6 +61,16 @@ def test_air_above_a_steady_inversion_never_divides():
     assert paths.lat[0, -1] == pytest.approx(48 * 3600 * SHEAR * (BASE + 200 + 3000) / 2 / METRES_PER_DEGREE, rel=1e-3)
 
 
+def test_height_weights_and_the_sulphur_model_take_the_mean_over_a_branchs_layer():
+    paths, grid = branches(air(0.0, blh=600), hours=-4), tl.Grid(-5, 5, -5, 5, 10)  # one puff, from 0 to 3,000 m
+    for scheme, mean in ((1, 1 / 3), (3, (500 + 0.8 * 500 + 0.5 * 2000) / 3000), ("mixing_layer", 0.2)):
+        assert tl.footprint(paths, grid, height_weights=scheme).weighted.sum() == pytest.approx(5 * mean)
+    emissions = tl.read_emissions(pd.DataFrame({"lon": [0.0], "lat": 0.0, "SO2 (t/yr)": 1e6}))
+    flux = 1e18 / 8760 / (2 * np.sin(np.radians(5)) * np.radians(10) * 6_371_000**2)  # µg/m²/h
+    modelled = tl.sulphur_model(tl.footprint(paths, grid), emissions, lifetime=1e9)
+    assert modelled.so2.item() == pytest.approx(4 * flux / 3000, rel=1e-4)
+
+
 def test_with_too_few_branches_the_thin_layer_still_gets_its_share():
     many = starts(np.linspace(-1, 1, 2000), 0, 12, height=500.0)
     paths = tl.compute_trajectories(air(), many, hours=12, vertical="branching", max_branches=1)
@@ -99,7 +109,10 @@ def test_weights_come_back_from_files_that_are_joined(week, tmp_path, suffix):
     for level in (100, 1500):
         tl.export(tl.select(week[-1], levels=level), tmp_path / f"{level}.{suffix}")
     grid = tl.Grid.around(week[-1])
-    before, after = (tl.residence_time(tl.footprint(one, grid)) for one in (week[-1], tl.read_trajectories(tmp_path)))
+    before, after = (
+        tl.residence_time(tl.footprint(one, grid, height_weights=3))
+        for one in (week[-1], tl.read_trajectories(tmp_path))
+    )
     xr.testing.assert_allclose(before, after)
 
 

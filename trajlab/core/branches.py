@@ -16,6 +16,7 @@ WEIGHT_ATTRS = {"long_name": "Share of the start's air", "units": "1"}
 BRANCH_ATTRS = {"long_name": "Number of the branch", "units": "1"}
 # Weights that were kept in single precision still add up to a whole number within this share of it.
 ROUNDING = 1e-6
+LAYER_EDGES = ("layer_bottom", "layer_top")
 # What the branches of one start have in common.
 START_KEYS = ("start_time", "start_lon", "start_lat", "start_height", "start_pressure", "model", "receptor")
 
@@ -72,6 +73,15 @@ def start_numbers(paths: xr.Dataset) -> np.ndarray:
         alike = keys.assign(branch=np.broadcast_to(paths["branch"].values, count))
         keys["repeat"] = alike.groupby(list(alike), dropna=False, sort=False).cumcount()
     return keys.groupby(list(keys), dropna=False, sort=False).ngroup().to_numpy()
+
+
+def share_below(paths: xr.Dataset, level: np.ndarray | float, otherwise: np.ndarray) -> np.ndarray:
+    """By endpoint: the part of a branch's layer that lies below a height. ``otherwise`` holds where it fills none."""
+    if not all(name in paths for name in LAYER_EDGES):
+        return otherwise
+    bottom, top = (paths[name].values for name in LAYER_EDGES)
+    share = ((level - bottom) / np.where(top > bottom, top - bottom, np.nan)).clip(0, 1)
+    return np.where(np.isnan(share), otherwise, share)
 
 
 def mean_by(group: np.ndarray, values: np.ndarray, weights: np.ndarray) -> np.ndarray:

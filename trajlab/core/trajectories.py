@@ -35,6 +35,8 @@ VARIABLES = {
     "surface_pressure": ("Surface pressure", "hPa"),
     "rain": ("Rain", "mm/h"),
     "mixing_depth": ("Mixing depth", "m"),
+    "layer_bottom": ("Bottom of the branch's layer", "m"),
+    "layer_top": ("Top of the branch's layer", "m"),
     "temperature": ("Temperature", "K"),
     "potential_temperature": ("Potential temperature", "K"),
     "relative_humidity": ("Relative humidity", "%"),

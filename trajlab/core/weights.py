@@ -11,7 +11,7 @@ import xarray as xr
 
 from trajlab._util.errors import InputError, listing
 from trajlab._util.rounding import nudged_down, nudged_up
-from trajlab.core.branches import weights_of
+from trajlab.core.branches import LAYER_EDGES, share_below, weights_of
 from trajlab.core.trajectories import along_trajectory, has_position, output_steps
 
 HeightWeights = int | str | Mapping[float, float] | None
@@ -62,7 +62,7 @@ class Weighting:
         """The variables that it reads, so that no others are fetched from a store."""
         optional = {
             "rain": self.rain_threshold,
-            "height": self.height_weights,
+            **dict.fromkeys(("height", *LAYER_EDGES), self.height_weights),
             "mixing_depth": self.height_weights == "mixing_layer",
         }
         return ["lon", "lat", *(name for name, is_used in optional.items() if is_used and name in paths)]
@@ -139,10 +139,14 @@ def _by_height(paths: xr.Dataset, scheme: HeightWeights, present: np.ndarray, re
         remedy = "Run HYSPLIT with TM_MIXD=1, or choose a height scheme."
         depth = _required(paths, "mixing_depth", "Weighting by the mixing layer", remedy, present)
         unknown |= np.isnan(depth)
-        weights = (nudged_down(height) <= nudged_up(depth)).astype(float)
+        weights = share_below(paths, depth, (nudged_down(height) <= nudged_up(depth)).astype(float))
     else:
         edges, factors = _height_bands(scheme)
         weights = np.append(factors, 0.0)[np.searchsorted(edges, nudged_down(height))]
+        if LAYER_EDGES[0] in paths:  # a branch gets the mean over its layer
+            below = (share_below(paths, edge, nudged_down(height) <= edge) for edge in edges)
+            drops = -np.diff(factors, append=0)
+            weights = sum((drop * one for drop, one in zip(drops, below, strict=True)), np.zeros(height.shape)).clip(0)
     remarks["have no height or mixing depth and get a height weight of 0"] += int((present & unknown).sum())
     return weights
 

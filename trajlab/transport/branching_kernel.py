@@ -163,6 +163,7 @@ def _carry(puffs: np.ndarray, row: int, interval: Interval, run: Settings, outpu
             for field in range(len(air.recorded)):
                 output[field, row, puff.recorded] = air.recorded[field]
             output[1, row, puff.recorded] = math.degrees(math.atan2(at.z, math.hypot(at.x, at.y)))
+            output[-2, row, puff.recorded], output[-1, row, puff.recorded] = puff.bottom, puff.top
             puff.recorded += 1
             if puff.recorded == output.shape[2]:
                 puff.status = codes.COMPLETE

@@ -25,6 +25,7 @@ END_REASONS = {
 }
 
 RECORDED = ("lon", "lat", "height", "pressure", "temperature", "terrain", "rain", "mixing_depth")
+RECORDED_OF_BRANCHES = (*RECORDED, "layer_bottom", "layer_top")
 
 PARCEL = np.dtype(
     [

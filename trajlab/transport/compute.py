@@ -13,7 +13,7 @@ from trajlab._util import limits
 from trajlab._util.capacity import require_memory, within_memory
 from trajlab._util.errors import InputError, Notes, listing, notes_in, require_choice, warn
 from trajlab._util.partitions import run_partitions
-from trajlab.core.branches import MERE_LABEL
+from trajlab.core.branches import LAYER_EDGES, MERE_LABEL
 from trajlab.core.sphere import wrap_longitude
 from trajlab.core.trajectories import VARIABLES, describe_variables
 from trajlab.io.trajectories.store import fill_store
@@ -33,6 +33,8 @@ SECOND = np.timedelta64(1, "s")
 PARTITION_ENDPOINTS = 500_000
 # What is recorded, and the potential temperature with its working copies.
 BYTES_PER_ENDPOINT = 8 * (len(codes.RECORDED) + 3)
+# With the copy that leaves out the unused rows.
+BYTES_PER_BRANCH_ENDPOINT = 8 * (2 * len(codes.RECORDED_OF_BRANCHES) + 3)
 # For each grid point and level: three slices of six fields, and the making of one.
 BYTES_PER_POINT = 4 * 6 * 4
 SMALLER = "Lengthen output_step, or give a store to write them to."
@@ -204,7 +206,8 @@ class _Job:
         if self.branches:
             parcels = branching.as_puffs(parcels, table, each)
             ranges = np.repeat(ranges[0], each), np.repeat(ranges[1], each)
-        output = np.full((len(codes.RECORDED), len(parcels), len(self.ages)), np.nan)
+        recorded = codes.RECORDED_OF_BRANCHES if self.branches else codes.RECORDED
+        output = np.full((len(recorded), len(parcels), len(self.ages)), np.nan)
         for done, total, rows in step_through_time(
             met, recipe, self.run, parcels, ranges, output, self.threads or core_count()
         ):
@@ -250,7 +253,7 @@ def ages_of(hours: float, output_step: float, count: int, branches: int = 0) -> 
     work, remedy, size = f"{count:,} trajectories by {steps + 1:,} ages", SMALLER, BYTES_PER_ENDPOINT
     if branches:
         work = f"{count:,} starts with up to {branches:,} branches by {steps + 1:,} ages"
-        remedy, size, count = f"Lower max_branches. {SMALLER}", size + 8 * len(codes.RECORDED), count * branches
+        remedy, size, count = f"Lower max_branches. {SMALLER}", BYTES_PER_BRANCH_ENDPOINT, count * branches
     if count * (steps + 1) > limits.TRAJECTORY_SLOTS:
         raise InputError(f"{work} is over the limit of {limits.TRAJECTORY_SLOTS:,}. {remedy}")
     require_memory(size * count * (steps + 1), work, remedy)
@@ -350,12 +353,12 @@ def note_endings(reasons: np.ndarray, hours: float, notes: Notes, branches: bool
 def _dataset(
     output: np.ndarray, ages: np.ndarray, table: pd.DataFrame, parcels: np.ndarray, recipe: Recipe, model: str
 ) -> xr.Dataset:
-    values = dict(zip(codes.RECORDED, output, strict=True))
+    values = dict(zip(codes.RECORDED_OF_BRANCHES, output, strict=False))
     # The first endpoint is the start to the last digit, which decides its cell when it lies on an edge.
     for name in ("lon", "lat", "height"):
         values[name][:, 0] = np.where(table[name].isna(), values[name][:, 0], table[name])
     values["lon"][values["lon"] >= 180] = wrap_longitude(180.0)
-    known = recipe.names + recipe.diagnosed
+    known = recipe.names + recipe.diagnosed + LAYER_EDGES
     values = {name: one for name, one in values.items() if name in START_COLUMNS or name in known}
     if "temperature" in values:
         values["potential_temperature"] = values["temperature"] * np.exp(KAPPA * np.log(1000 / values["pressure"]))

@@ -150,8 +150,6 @@ def _note_assumptions(fp: Footprint, remarks: Counter[str], emission: np.ndarray
         notes.add(f"{blind:.3g} % of the time is spent outside the zones or the inventory, where nothing is emitted")
     if caution := rain_caution(fp.paths):
         notes.add(caution)
-    if "max_branches" in fp.paths.attrs:
-        notes.add("A branch takes up emissions only while the middle of its layer lies within the mixing depth")
     if fp.weighting != Weighting():
         notes.add("The footprint's rain cut, height weights or lifetime apply on top of the model's own losses")
 

@@ -15,6 +15,7 @@ import xarray as xr
 
 from trajlab._util.errors import InputError, listing
 from trajlab._util.rounding import nudged_down, nudged_up
+from trajlab.core.branches import share_below
 from trajlab.core.weights import Weighting, positive
 
 SULPHATE_PER_SO2 = 96 / 64
@@ -92,7 +93,7 @@ def rates_along(paths: xr.Dataset, weighting: Weighting, parameters: Parameters)
     height = known("height", 0, "have no height: they are taken to lie within the mixing layer")
     washes = parameters.so2_washout or parameters.so4_washout
     rain = np.maximum(0, known("rain", 0, "have no rain: nothing is washed out there") if washes else 0).astype(float)
-    grounded = (nudged_down(height) <= nudged_up(depth)) / depth.astype(float)
+    grounded = share_below(paths, depth, nudged_down(height) <= nudged_up(depth)) / depth.astype(float)
     # A branch's weight is its share of the air, and does not dilute it.
     scaled = endpoints.weighted / np.maximum(Weighting().apply(paths).hours, 1e-300) if weighting != Weighting() else 1
     return Rates(
