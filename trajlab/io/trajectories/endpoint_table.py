@@ -21,7 +21,7 @@ WITH_UNIT = r"^([-+]?[\d.,]*\d)\s*([^\d\s.,].*)$"
 POINT = r"POINT ?Z? ?\((\S+) (\S+)(?: (\S+))?\)"
 IDENTITY = ("trajectory", "receptor", "model", "start_height")
 # What a run can hold constant. Any other variable that never changes along a run was merged in by its arrival.
-CONSERVED = ("lon", "lat", "height", "altitude", "pressure", "potential_temperature")
+CONSERVED = ("lon", "lat", "height", "altitude", "pressure", "potential_temperature", "layer_bottom", "layer_top")
 # What openair, splitr, TrajStat, PySPLIT and MONET call the age, in the tables that they make of HYSPLIT's output.
 HYSPLIT_AGES = ("hourinc", "houralong", "agehour", "timestep", "trajage")
 

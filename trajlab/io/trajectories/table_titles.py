@@ -36,6 +36,7 @@ USUAL_NAMES = {
     "terrain": ("terrain", "terr_msl"),
     "start_height": ("start_height", "height_i"),
     **{name: (name,) for name in ("specific_humidity", "mixing_ratio", "solar_flux", "u", "v", "omega")},
+    **{name: (name,) for name in ("layer_bottom", "layer_top")},
     **{name: (name,) for name in ("start_lon", "start_lat", "start_pressure", "start_fraction")},
 }
 STAMPS = ("start_time", "time")
