@@ -19,7 +19,7 @@ def split(paths, seed=0):
     copies = random.integers(1, 5, paths.sizes["trajectory"])
     weights = np.concatenate([random.dirichlet(np.ones(count)) for count in copies])
     return paths.isel(trajectory=np.repeat(np.arange(len(copies)), copies)).assign_coords(
-        weight=("trajectory", weights)
+        weight=("trajectory", weights), branch=("trajectory", np.concatenate(list(map(np.arange, copies))))
     )
 
 
@@ -98,13 +98,14 @@ def test_a_light_branch_counts_for_its_weight():
     lon = [[0.5, 1.5], [0.5, -0.5], [0.5, 1.5]]
     days = pd.to_datetime(["2021-01-01", "2021-01-01", "2021-01-02"])
     coords = {"age": [0.0, -1.0], "start_time": ("trajectory", days), "weight": ("trajectory", [0.25, 0.75, 1])}
+    coords["branch"] = ("trajectory", [0, 1, 0])
     grid = ("trajectory", "age")
     paths = xr.Dataset({"lon": (grid, lon), "lat": (grid, np.full((3, 2), 0.5))}, coords)
     result = tl.pscf(tl.footprint(paths, tl.Grid(-1, 2, 0, 1)), pd.Series([9.0, 1.0], days.unique()), threshold=5)
     np.testing.assert_allclose(result.raw, [[1, 1 / 2, 0.25 / 1.25]])
     np.testing.assert_allclose(result.samples, [[0.75, 2, 1.25]])
 
-    single = paths.isel(trajectory=[0]).drop_vars("weight")
+    single = paths.isel(trajectory=[0]).drop_vars(["weight", "branch"])
     apart = tl.transport_deviation(single, paths).ahtd.sel(age=-1)
     assert apart == pytest.approx(0.75 * 2 * 111.19, rel=1e-3)
     assert tl.transport_deviation(paths, paths).ahtd.max() == 0

@@ -121,10 +121,15 @@ def test_tdump_says_that_it_loses_the_weights(week, tmp_path):
         tl.export(week[-1].isel(trajectory=slice(4)), tmp_path / "one.tdump")
 
 
-def test_a_column_of_the_starts_called_weight_stays_a_label(week):
+def test_a_weight_with_no_branch_stays_a_label_even_when_saved_and_joined(week, tmp_path):
     met, table, _, _ = week
     paths = tl.compute_trajectories(met, table[:1].assign(weight=70.0), hours=-3)
-    assert tl.footprint(paths, tl.Grid.around(paths)).hours.sum() == 4
+    with pytest.warns(tl.InputWarning, match="weighs nothing"):
+        assert tl.footprint(paths, tl.Grid.around(paths)).hours.sum() == 4
+    tl.export(paths, tmp_path / "a.nc")
+    tl.export(tl.compute_trajectories(met, table[-1:], hours=-3, vertical="branching"), tmp_path / "b.nc")
+    both = tl.read_trajectories(tmp_path)
+    assert both["weight"].max() == 70 and tl.footprint(both, tl.Grid.around(both)).hours.sum() == pytest.approx(8)
 
 
 def test_a_study_compares_two_vertical_motions_on_the_same_starts(week):

@@ -1,7 +1,7 @@
 """Trajectories that count for less than one, as the branches of a start do.
 
-The one rule: wherever a trajectory is counted, added up or averaged, it counts for its coordinate ``weight``. Without
-that coordinate each counts for 1.
+The one rule: wherever a trajectory is counted, added up or averaged, it counts for its coordinate ``weight``. A name so
+common could mean anything, so it weighs only beside a coordinate ``branch``; otherwise each trajectory counts for 1.
 """
 
 import numpy as np
@@ -10,8 +10,6 @@ import xarray as xr
 
 from trajlab._util.errors import InputError
 
-# The long name of a `weight` that is only a column of the starts, and weighs nothing.
-MERE_LABEL = "A label from the starts"
 WEIGHT_ATTRS = {"long_name": "Share of the start's air", "units": "1"}
 BRANCH_ATTRS = {"long_name": "Number of the branch", "units": "1"}
 # Weights that were kept in single precision still add up to a whole number within this share of it.
@@ -22,21 +20,18 @@ START_KEYS = ("start_time", "start_lon", "start_lat", "start_height", "start_pre
 
 
 def has_weights(paths: xr.Dataset | xr.DataArray) -> bool:
-    weight = (paths.coords if isinstance(paths, xr.DataArray) else paths).variables.get("weight")
-    return (
-        weight is not None
-        and set(weight.dims) <= {"trajectory"}
-        and weight.dtype.kind in "iuf"
-        and weight.attrs.get("long_name") != MERE_LABEL
-    )
+    known = (paths.coords if isinstance(paths, xr.DataArray) else paths).variables
+    if "weight" not in known or "branch" not in known:
+        return False
+    return set(known["weight"].dims) <= {"trajectory"} and known["weight"].dtype.kind in "iuf"
 
 
 def weights_of(paths: xr.Dataset | xr.DataArray) -> np.ndarray:
-    """What each trajectory counts for. It is 1 where there is no weight, as in a set that was joined to branches."""
+    """What each trajectory counts for. It is 1 where there is no branch, as in a set that was joined to branches."""
     count = paths.sizes.get("trajectory", 1)
     if not has_weights(paths):
         return np.ones(count)
-    weights = np.broadcast_to(paths["weight"].values, count).astype(float)
+    weights = np.where(pd.isna(paths["branch"].values), 1.0, np.broadcast_to(paths["weight"].values, count))
     if (weights < 0).any() or np.isinf(weights).any():
         raise InputError(
             f"A trajectory's weight must be finite and 0 or more; these run from {np.nanmin(weights):g} to "
@@ -69,9 +64,9 @@ def start_numbers(paths: xr.Dataset) -> np.ndarray:
     if not has_weights(paths) or not names:
         return np.arange(count)
     keys = pd.DataFrame({name: np.broadcast_to(paths[name].values, count) for name in names})
-    if "branch" in paths.coords:  # a start that was given twice has each of its branches twice
-        alike = keys.assign(branch=np.broadcast_to(paths["branch"].values, count))
-        keys["repeat"] = alike.groupby(list(alike), dropna=False, sort=False).cumcount()
+    # A start that was given twice has each of its branches twice.
+    alike = keys.assign(branch=np.broadcast_to(paths["branch"].values, count))
+    keys["repeat"] = alike.groupby(list(alike), dropna=False, sort=False).cumcount()
     return keys.groupby(list(keys), dropna=False, sort=False).ngroup().to_numpy()
 
 
@@ -115,4 +110,4 @@ def by_start(values: xr.DataArray) -> xr.DataArray:
     start = start_numbers(values.coords.to_dataset())
     first = values.isel(trajectory=np.unique(start, return_index=True)[1])
     means = mean_by(start, values.values.astype(float), weights_of(values))
-    return first.copy(data=means).drop_vars(["weight", "branch"], errors="ignore")
+    return first.copy(data=means).drop_vars(["weight", "branch"])

@@ -254,6 +254,8 @@ def footprint(
         weighted = stacked([part.weighted for part in parts])
 
     notes = Notes()
+    if "weight" in paths.coords and "branch" not in paths.coords:
+        notes.add("The coordinate weight weighs nothing, as there is no coordinate branch beside it")
     if paths.sizes["age"] == 1:
         notes.add("With one age selected the output step is unknown; each endpoint counts for 1 h")
     ages = np.sort(np.abs(paths["age"].values))

@@ -86,8 +86,8 @@ def as_trajectories(paths: xr.Dataset) -> xr.Dataset:
         )
     if not isinstance(paths, xr.Dataset) or not {"lon", "lat", "age"} <= set(paths.variables):
         raise InputError("Expected trajectories: the Dataset that read_trajectories gives, with lon, lat and age.")
-    if "weight" in paths.data_vars and has_weights(paths):
-        paths = paths.set_coords("weight")
+    if has_weights(paths):
+        paths = paths.set_coords(["weight", "branch"])
     if "trajectory" not in paths.dims:
         scalars = [name for name, coord in paths.coords.items() if not coord.dims and name not in ("age", "trajectory")]
         paths = paths.expand_dims("trajectory")

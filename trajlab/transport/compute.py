@@ -13,7 +13,7 @@ from trajlab._util import limits
 from trajlab._util.capacity import require_memory, within_memory
 from trajlab._util.errors import InputError, Notes, listing, notes_in, require_choice, warn
 from trajlab._util.partitions import run_partitions
-from trajlab.core.branches import LAYER_EDGES, MERE_LABEL
+from trajlab.core.branches import LAYER_EDGES
 from trajlab.core.sphere import wrap_longitude
 from trajlab.core.trajectories import VARIABLES, describe_variables
 from trajlab.io.trajectories.store import fill_store
@@ -376,8 +376,6 @@ def _dataset(
         {name: (("trajectory", "age"), one) for name, one in values.items()},
         {"age": ages, **{name: ("trajectory", one) for name, one in labels.items()}},
     )
-    if "weight" in labels:
-        paths["weight"].attrs["long_name"] = MERE_LABEL
     if not {"temperature", "geopotential_height"} & set(recipe.names):
         paths["height"].attrs["estimated"] = "from pressure, in the standard atmosphere"
     return describe_variables(paths)

@@ -6,7 +6,6 @@ import xarray as xr
 
 from trajlab._util.errors import InputError, Notes
 from trajlab._util.rounding import as_printed
-from trajlab.core.branches import has_weights
 from trajlab.core.trajectories import VARIABLES, along_trajectory, as_trajectories
 from trajlab.io.parsing import netcdf, times
 from trajlab.io.parsing.opener import File
@@ -116,8 +115,6 @@ def runs_of(paths: xr.Dataset, name: str) -> Runs:
         if one.dims == ("trajectory",) and one.dtype.kind != "M"
     }
     labels.pop("trajectory", None)
-    if "weight" in labels and not has_weights(paths):  # joined, it would lose the mark that it weighs nothing
-        labels["start_weight"] = labels.pop("weight")
     return Runs(
         name,
         along_trajectory(paths, "start_time"),
