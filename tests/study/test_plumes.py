@@ -96,6 +96,7 @@ def test_one_stack_needs_only_winds(desk, write):
         (INVENTORY, "scenarios = { Germany = 0.5 }", "would scale every country's emissions"),
         (INVENTORY, "scenarios = { Cut = 'half' }", "must be a factor"),
         (INVENTORY, "plume_start = 2020-01-02\nplume_hours = 48", "The plume needs weather for"),
+        (INVENTORY, "plume_start = '02/01/2020'", "with the year first"),
         (INVENTORY + STATION, "threshold = 5", "None of the 2 episodes"),
         (INVENTORY, "methods = ['verify_weather']", "Add an [observations] table"),
         (INVENTORY, "methods = ['pscf']", "no trajectories for pscf"),

@@ -76,3 +76,16 @@ def test_the_figures_show_the_pairs_and_their_scores(tmp_path):
     assert "Wind direction at A" in tl.export(pairs, tmp_path / "a.svg", "wind_direction").read_text(encoding="utf-8")
     with pytest.raises(tl.InputError, match="pairs=True"):
         tl.plot.stations(tl.verify_weather(met, observed(ws=3)))
+
+
+@pytest.mark.parametrize(
+    ("titles", "time"),
+    [("date,time", "2020-01-01,06:00"), ("date,hour", "2020-01-01,6"), ("year,month,day,hour", "2020,1,1,6")],
+)
+def test_a_networks_own_table(tmp_path, titles, time):
+    rows = "".join(f",{lon},45,{time},68,10,NNE\n" for lon in (11, 12))
+    (tmp_path / "seen.csv").write_text(f"station,lon,lat,{titles},temp (degF),ws (mph),wd\n{rows}")
+    pairs = tl.verify_weather(model(t2m=280, **NORTHERLY), tmp_path / "seen.csv", pairs=True)
+    assert pairs.index.unique("time").tolist() == [pd.Timestamp("2020-01-01 06:00")]
+    assert pairs.loc["12, 45", "measured"].tolist() == pytest.approx([20, 22.5, 4.4704])
+    assert "taken to be in UTC" in pairs.attrs["notes"]

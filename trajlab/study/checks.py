@@ -181,6 +181,10 @@ def _checked_settings(given: Mapping[str, Any], version: int, has_regions: bool)
         settings["season"] = settings.get("seasons", {}).get(season, season)
     if settings.get("shares_by") == "regions" and not has_regions:
         raise InputError("shares_by = 'regions' needs a [regions] table with a source.")
+    listed = [one.get("time") for one in settings.get("releases", ()) if isinstance(one, dict)]
+    for time in (settings.get("plume_start"), *listed):
+        if isinstance(time, str) and not re.match(r"\s*\d{4}|.*[A-Za-z]{3}.* \d{4}", time):
+            raise InputError(f'write the time {time!r} with the year first, as "1995-07-01 06:00".')
     _check_scenarios(settings.get("scenarios", {}))
     for method in settings.get("methods", ()):
         if method not in (known := [*METHODS, *WORKFLOWS]):

@@ -144,6 +144,9 @@ class PlumeDisplays:
         table = pairs.reset_index() if len(pairs) <= LISTED else None
         figures = [Piece(f"{target}_series", pairs, {"kind": "lines", "title": title, "label": units})]
         figures += [Piece(target, scores)] * (table is None)
+        if not scores["modelled"].any():
+            mean = say.amount(float(scores["measured"].mean()), units)
+            found = Assessment([f"Nothing of the run reaches the station's cell, where the samples average {mean}."])
         found = Assessment(found.answer, [few, *found.cautions], table)
         return Display("The model beside the samples.", found, figures, [Piece(target, scores)])
 

@@ -1,5 +1,6 @@
 """``verify_weather``: how well the meteorology that moves the air matches what stations measured."""
 
+import re
 from typing import Any
 
 import pandas as pd
@@ -18,7 +19,12 @@ RANGES = {"temperature": (-95, 60), "pressure": (450, 1100), "wind_speed": (0, 9
 
 
 def verify_weather(
-    met: Meteorology, observations: Any, *, timezone: str | float = "UTC", pairs: bool = False
+    met: Meteorology,
+    observations: Any,
+    *,
+    timezone: str | float = "UTC",
+    pairs: bool = False,
+    day_first: bool | None = None,
 ) -> pd.DataFrame:
     """Score a meteorology's temperature, pressure and wind M against stations' O (Freiwan 2005, 6.1.2).
 
@@ -35,12 +41,14 @@ def verify_weather(
         From ``open_meteorology`` or ``fetch_meteorology``.
     observations : pandas.DataFrame or path
         Columns ``station``, ``lon``, ``lat`` and ``time``, and any of ``temperature`` (°C), ``pressure`` (hPa, at the
-        station), ``wind speed`` (m/s) and ``wind direction`` (degrees from north that it comes from). A title can
-        state other units, as in "wind speed (knots)".
+        station), ``wind speed`` (m/s) and ``wind direction`` (degrees from north, or the compass point, that it
+        comes from). A title can state other units, as in "wind speed (knots)".
     timezone : str or float, default "UTC"
         Of the times that do not state their own.
     pairs : bool, default False
         True gives the ``measured`` and ``modelled`` values by (station, variable, time), for ``plot.stations``.
+    day_first : bool, optional
+        Whether 01/02/2024 is in February, where the dates leave that open.
 
     Returns
     -------
@@ -60,7 +68,7 @@ def verify_weather(
     notes = Notes()
     for line in notes_in(getattr(observations, "attrs", {})):
         notes.add(line.removesuffix("."), quiet=True)
-    table, units = read_surface_weather(observations, timezone, notes)
+    table, units = read_surface_weather(observations, timezone, notes, day_first)
     if (repeated := table.duplicated(["station", "time"])).any():
         notes.add("Of rows with the same station and time, only the first counts", *table["station"][repeated].unique())
     table = table[~repeated].set_index(["station", "time"], drop=False)
@@ -107,6 +115,8 @@ def _in_own_units(values: pd.Series, stated: str, notes: Notes) -> pd.Series:
     units, (low, high) = UNITS[name], RANGES[name]
     if not stated:
         notes.add(f"{name} states no units, and is taken to be in {units}", quiet=True)
+    elif name == "temperature" and re.fullmatch(r"(deg(rees?)?_?|°)?f(ahrenheit)?", plain(stated)):
+        values = (values - 32) / 1.8
     elif name != DIRECTION:
         factor, offset = conversion("u" if name == "wind_speed" else name, stated, f"The measured {name}")
         values = values * factor + (offset - ZERO_CELSIUS if name == "temperature" else 0)

@@ -1,5 +1,6 @@
 """A table of the weather measured at stations."""
 
+import re
 from pathlib import Path
 from typing import Any
 
@@ -10,19 +11,24 @@ from trajlab._util.errors import InputError, Notes, listing
 from trajlab.io.parsing.numbers import numbers, required_numbers
 from trajlab.io.parsing.opener import File, files
 from trajlab.io.parsing.table import Table, from_frame, read_table
-from trajlab.io.parsing.times import read_stamps, time_zone, to_utc
+from trajlab.io.parsing.times import time_zone, to_utc
 from trajlab.io.parsing.titles import split_units
+from trajlab.io.samples.time_columns import find_times, says_utc
 
 TITLES = {
     "temperature": ("temperature", "air temperature", "air temp", "temp"),
     "pressure": ("pressure", "station pressure", "surface pressure", "pres"),
-    "wind_speed": ("wind speed", "ws"),
-    "wind_direction": ("wind direction", "wind dir", "wd"),
+    "wind_speed": ("wind speed", "ws", "wspd", "wspm"),
+    "wind_direction": ("wind direction", "wind dir", "wd", "wdir"),
 }
-PLACE = {"time": ("time", "date", "datetime"), "lon": ("lon", "longitude"), "lat": ("lat", "latitude")}
+PLACE = {"lon": ("lon", "longitude"), "lat": ("lat", "latitude")}
+POINTS = ("N", "NNE", "NE", "ENE", "E", "ESE", "SE", "SSE", "S", "SSW", "SW", "WSW", "W", "WNW", "NW", "NNW")
+COMPASS = {name: 22.5 * number for number, name in enumerate(POINTS)}
 
 
-def read_surface_weather(source: Any, timezone: str | float, notes: Notes) -> tuple[pd.DataFrame, dict[str, str]]:
+def read_surface_weather(
+    source: Any, timezone: str | float, notes: Notes, day_first: bool | None = None
+) -> tuple[pd.DataFrame, dict[str, str]]:
     """``station``, ``time`` (UTC), ``lon``, ``lat`` and any of TITLES; and the units that those state."""
     table = _table(source, notes)
     found = {name: column for name, titles in (PLACE | TITLES).items() if (column := table.find(*titles))}
@@ -34,20 +40,32 @@ def read_surface_weather(source: Any, timezone: str | float, notes: Notes) -> tu
     lon, lat = (required_numbers(table, found[axis]) for axis in ("lon", "lat"))
     if (wrong := ~(np.abs(lat) <= 90)).any():
         raise table.error_at(found["lat"], wrong, "is no latitude. Are lon and lat swapped?")
-    label = table.find("station", "site", "name", "code")
-    names = (
-        table.cells[label].astype(str).to_numpy() if label else [f"{x:g}, {y:g}" for x, y in zip(lon, lat, strict=True)]
-    )
-    times = to_utc(read_stamps(table, found["time"], notes), time_zone(timezone), pd.factorize(np.asarray(names))[0])
+    names = np.array([f"{x:g}, {y:g}" for x, y in zip(lon, lat, strict=True)], object)
+    if label := table.find("station", "site", "name", "code"):
+        given = table.cells[label].astype("string").fillna("").str.strip().to_numpy(object)
+        names = np.where(given == "", names, given)
+    try:
+        when, _ = find_times(table, dict.fromkeys(found.values(), "ignore"), day_first)
+    except InputError as error:  # its remedy names an option that this reader lacks
+        raise InputError(re.sub("; or in roles .*", ".", str(error))) from None
+    stamps, zone = when.read(table, notes, day_first), "UTC" if says_utc(when) else timezone
+    if not isinstance(source, pd.DataFrame) and not says_utc(when) and np.isnan(stamps.offset).any():
+        notes.add(f"The observations' times are taken to be in {zone} (timezone)", quiet=True)
+    times = to_utc(stamps, time_zone(zone), pd.factorize(names)[0])
     values = {name: numbers(table, column) for name, column in found.items() if name in TITLES}
+    if "wind_direction" in values:
+        points = table.cells[found["wind_direction"]].astype(str).str.strip().str.upper().map(COMPASS)
+        values["wind_direction"] = np.where(points.isna(), values["wind_direction"], points.to_numpy(float))
     units = {name: table.units.get(found[name]) or split_units(found[name])[1] for name in values}
     return pd.DataFrame({"station": names, "time": times, "lon": lon, "lat": lat, **values}), units
 
 
-def read_observations(source: str | Path, *, timezone: str | float = "UTC") -> pd.DataFrame:
+def read_observations(
+    source: str | Path, *, timezone: str | float = "UTC", day_first: bool | None = None
+) -> pd.DataFrame:
     """The same as one table, with the units in its titles, as ``verify_weather`` takes it."""
     notes = Notes()
-    table, units = read_surface_weather(source, timezone, notes)
+    table, units = read_surface_weather(source, timezone, notes, day_first)
     titles = {name: f"{name.replace('_', ' ')} ({unit})" for name, unit in units.items() if unit}
     table = table.rename(columns=titles)
     table.attrs["notes"] = notes.publish()

@@ -6,7 +6,7 @@ import unicodedata
 from trajlab._util.errors import InputError
 from trajlab.met.atmosphere import GRAVITY
 
-SPEED = {"m/s": 1.0, "cm/s": 0.01, "km/h": 1 / 3.6, "kt": 0.514444, "kts": 0.514444, "knots": 0.514444}
+SPEED = {"m/s": 1.0, "cm/s": 0.01, "km/h": 1 / 3.6, "kt": 0.514444, "kts": 0.514444, "knots": 0.514444, "mph": 0.44704}
 PRESSURE = {"pa": 0.01, "hpa": 1.0, "kpa": 10.0}
 LENGTH = {"m": 1.0, "gpm": 1.0, "dam": 10.0, "km": 1000.0, "m2/s2": 1 / GRAVITY, "j/kg": 1 / GRAVITY}
 TEMPERATURE = {"k": 1.0, "c": 1.0}

@@ -3,7 +3,7 @@
 import pandas as pd
 import xarray as xr
 
-from trajlab.core import places
+from trajlab.core import borders, places
 from trajlab.core.overlay import OPEN_SEA, OTHER_LAND
 from trajlab.core.periods import OFF_THE_GRID, at_place, whole_run
 from trajlab.stats import plume_tables
@@ -80,7 +80,7 @@ def exchange(tonnes: pd.DataFrame, home: str | None) -> Assessment:
 def scenario(base: xr.Dataset, changed: xr.Dataset, scale: float | dict[str, float]) -> Assessment:
     if isinstance(scale, dict):
         alike = {factor: [name for name in scale if scale[name] == factor] for factor in scale.values()}
-        parts = (f"{say.joined(map(places.with_article, names))} by {factor:g}" for factor, names in alike.items())
+        parts = (f"{say.joined(map(_country, names))} by {factor:g}" for factor, names in alike.items())
         done = f"the emissions of {', and of '.join(parts)}"
     else:
         done = f"all emissions by {scale:g}"
@@ -100,6 +100,12 @@ def scenario(base: xr.Dataset, changed: xr.Dataset, scale: float | dict[str, flo
         table = table.round(1).rename(columns=str.capitalize).rename_axis("Deposit on").reset_index()
     linear = "The model is linear. Real sulphate can answer less than in proportion, where oxidants run short."
     return Assessment(answer, [linear] * ("so2" in base), table)
+
+
+def _country(label: str) -> str:
+    """A scenario may name it by its code."""
+    number = borders.countries().number(label)
+    return places.with_article(borders.countries().names[number] if number >= 0 else label)
 
 
 def _moves(before: float, after: float) -> str:
