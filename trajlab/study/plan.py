@@ -155,3 +155,5 @@ def _require_inputs(study: Study, chosen: Mapping[str, Any], methods: list[str])
         raise InputError("planted sources are made along single paths, so they need a footprint of trajectories.")
     if study.footprints and (chosen["cluster"] or chosen["by"] == "cluster"):
         raise InputError("Gridded footprints have no paths to cluster. Remove cluster, or by = 'cluster'.")
+    if chosen["footprint"] == "particles" and chosen["by"] == "cluster":
+        raise InputError("Particles belong to no cluster. Remove by, and keep one cluster's arrivals with cluster = 1.")
