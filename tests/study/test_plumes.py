@@ -150,3 +150,15 @@ def test_the_example_is_sound_and_the_manual_shows_it(desk):
     assert "disperse_scenario_1" in desk.command("check", "episode")
     manual = (Path(__file__).parents[2] / "docs" / "studies.md").read_text(encoding="utf-8")
     assert bundled("episode.toml").read_text(encoding="utf-8") in manual
+
+
+def test_a_cluster_gives_the_same_file(desk, write):
+    from distributed import LocalCluster
+
+    write(f"{WINDS}[settings]\nrelease_at = [11, 50]\nplume_hours = 2\nparticles = 50\nsulphur = false")
+    desk.run()
+    here = xr.load_dataset(desk.out / "disperse.nc")
+    on_loopback = {"host": "127.0.0.1", "protocol": "tcp://", "dashboard_address": "127.0.0.1:0"}
+    with LocalCluster(n_workers=1, processes=False, scheduler_kwargs={"dashboard": False}, **on_loopback) as cluster:
+        desk.run("--scheduler", cluster.scheduler_address)
+    xr.testing.assert_equal(xr.load_dataset(desk.out / "disperse.nc"), here)

@@ -6,9 +6,10 @@ On Windows the NetCDF library cannot enter a folder whose name is not ASCII, suc
 import mmap
 import os
 import shutil
+import sys
 import tempfile
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from pathlib import Path
 from typing import Any
 
@@ -44,7 +45,8 @@ def write_netcdf(data: xr.Dataset, path: Path, **options: Any) -> None:
 
 def _write(data: xr.Dataset, path: Path, options: dict[str, Any]) -> None:
     try:
-        data.to_netcdf(path, engine="netcdf4", **options)
+        with _locally(data):
+            data.to_netcdf(path, engine="netcdf4", **options)
     except (RuntimeError, PermissionError) as error:
         # The library calls a full disk "HDF error" or "Permission denied". Writing on draws the true cause.
         with path.open("ab") as file:
@@ -52,6 +54,13 @@ def _write(data: xr.Dataset, path: Path, options: dict[str, Any]) -> None:
         if isinstance(error, OSError) or not str(error).startswith("NetCDF"):
             raise
         raise OSError(f"{error}; the disk may be full") from error
+
+
+def _locally(data: xr.Dataset) -> AbstractContextManager[Any]:
+    """While a cluster is the scheduler, xarray asks it for a lock, which only the default client can give."""
+    dask = sys.modules.get("dask")
+    is_lazy = any(one.chunks for one in data.variables.values())
+    return dask.config.set(scheduler="synchronous") if dask and not is_lazy else nullcontext()
 
 
 def _is_ascii(path: Path) -> bool:

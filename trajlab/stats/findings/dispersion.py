@@ -92,7 +92,9 @@ def _at_receptor(result: xr.Dataset) -> str:
     air = cell["concentration"]
     if not air.max() > 0:
         return f"; it misses {receptor.name}" if _origin(result.attrs) else f"; none reaches {receptor.name}"
-    return f"; {receptor.name} gets up to {_amount(float(air.max()), air)}"
+    mean, hours = _amount(float(air.mean()), air), np.max((air["end"] - air["time"]).values) / np.timedelta64(1, "h")
+    peak = f", and {_amount(float(air.max()), air)} in its worst {hours:g} h" * (air.size > 1)
+    return f"; {receptor.name} gets a mean of {mean}{peak}"
 
 
 def _fate(result: xr.Dataset, table: pd.DataFrame, lands: bool) -> list[str]:
