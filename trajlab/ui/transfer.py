@@ -53,6 +53,7 @@ class Upload(anywidget.AnyWidget):
     """Receives files into the folder that ``place`` gives, in place of those sent before."""
 
     _esm = (STATIC / "upload.js").read_text(encoding="utf-8")
+    description = traitlets.Unicode().tag(sync=True)  # which ipywidgets reads on any widget that has a tooltip
     title = traitlets.Unicode().tag(sync=True)
     hint = traitlets.Unicode().tag(sync=True)
     status = traitlets.Unicode().tag(sync=True)
