@@ -17,7 +17,7 @@ from trajlab.core.sphere import wrap_longitude
 from trajlab.core.trajectories import utc
 from trajlab.met.meteorology import Meteorology
 from trajlab.plot import colours
-from trajlab.plot.framing import Extent
+from trajlab.plot.framing import Extent, Spread
 from trajlab.plot.kinds import maps
 from trajlab.plot.kinds.public import public
 from trajlab.plot.kinds.weather import ARROW_SPEED, CONTOUR_STEPS, arrow_marks, contour_marks
@@ -31,6 +31,7 @@ RAIN_RATE = 0.2  # mm/h
 RAIN_COLOUR = colours.category(0)
 # The weather is read this far beyond the frame, so that its lines reach the edges.
 MARGIN_DEGREES = 3
+MOST_ROOM_DEGREES = 1
 # Behind the plume, the weather is a hint and not the subject.
 WEATHER_OPACITY = 0.4
 
@@ -119,7 +120,13 @@ def plume(
             scene, marks=[*scene.marks[:above], *marks, *scene.marks[above:]], remarks=[*remarks, *scene.remarks]
         )
 
-    return replace(plain, finish=finish)
+    return replace(plain, finish=finish, spread=plain.spread and _with_room(plain.spread))
+
+
+def _with_room(spread: Spread) -> Spread:
+    """A source lies at the very end of its plume, and so would sit in a corner of the frame."""
+    size = min(np.ptp(spread.lon), np.ptp(spread.lat)) if spread.lon.size else 0
+    return replace(spread, margin=spread.margin + min(size / 10, MOST_ROOM_DEGREES))
 
 
 def _as_at(result: xr.Dataset, time: pd.Timestamp, so_far: bool) -> xr.Dataset:

@@ -18,6 +18,8 @@ FATES = {
     "carried_out": "has left the area of the meteorology",
 }
 NAMED, LISTED = 3, 20
+# A place with less is not named beside the first; and a country with more is divided into its provinces.
+LEAST_NAMED_PERCENT, ONE_COUNTRY_PERCENT = 1, 90
 # A cell is shared among countries and seas in parts of about this size, as far as so many points allow.
 BORDER_DEGREES, MOST_POINTS = 0.25, 20_000
 # The share of a map's sum, in its faintest cells, that is too small to change a ranking.
@@ -100,6 +102,7 @@ def _at_receptor(result: xr.Dataset) -> str:
 def _fate(result: xr.Dataset, table: pd.DataFrame, lands: bool) -> list[str]:
     """The budget, and the places that get the most."""
     leading = table.iloc[:NAMED, 0]
+    leading = leading[leading >= min(LEAST_NAMED_PERCENT, leading.max())]
     named = say.joined(f"{places.with_article(name)} ({say.percent(share)})" for name, share in leading.items())
     where = f"The {'deposit falls' if lands else 'plume lies'} mainly {'on' if lands else 'over'} {named}."
     last = result.isel(time=-1, missing_dims="ignore")
@@ -111,7 +114,7 @@ def _fate(result: xr.Dataset, table: pd.DataFrame, lands: bool) -> list[str]:
 
 
 def _ranking(field: xr.DataArray, heading: str) -> pd.DataFrame:
-    """The share of a map's sum that lies in each country and sea."""
+    """The share of a map's sum that lies in each country and sea; or in each province, if one country has it all."""
     lon, lat, share = _amounts(field)
     order = np.argsort(share)
     kept = order[share[order].cumsum() > FRINGE]
@@ -119,8 +122,12 @@ def _ranking(field: xr.DataArray, heading: str) -> pd.DataFrame:
     side = max(1, int(min(np.ceil(step / BORDER_DEGREES), np.sqrt(MOST_POINTS / max(len(kept), 1)))))
     east, north = (axis.ravel() for axis in np.meshgrid(*[step * ((np.arange(side) + 0.5) / side - 0.5)] * 2))
     names = places.area_names(lon[kept, None] + east, lat[kept, None] + north).ravel()
-    percent = pd.Series(np.repeat(100 * share[kept] / side**2, side**2)).groupby(names).sum()
-    return percent.nlargest(LISTED).rename_axis("Country or sea").to_frame(heading)
+    parts = pd.Series(np.repeat(100 * share[kept] / side**2, side**2))
+    percent, kind = parts.groupby(names).sum(), "Country or sea"
+    if percent.max() > ONE_COUNTRY_PERCENT:
+        names = places.place_names(lon[kept, None] + east, lat[kept, None] + north).ravel()
+        percent, kind = parts.groupby(names).sum(), "Province or sea"
+    return percent.nlargest(LISTED).rename_axis(kind).to_frame(heading)
 
 
 def _amount(value: float, field: xr.DataArray) -> str:
