@@ -12,7 +12,7 @@ from tests.ui.notebooks import NAMES
 from trajlab.ui import launch
 
 NOTEBOOKS = {int(name[:2]): name for name in NAMES}
-# PSCF, Residence time and Your data have tests of their own.
+# PSCF, Residence time, Plume and Your data have tests of their own.
 MOVES = {
     1: ("Receptor", "Corsica"),
     4: ("Lifetime", "12 h"),
@@ -50,6 +50,7 @@ def test_the_answer_comes_first_and_a_control_changes_its_plot(tab, voila, numbe
     assert plotted(section(tab), unlike=before) != before
     assert tab.locator(".tl-error, .jp-RenderedText[data-mime-type$='stderr']").all_inner_texts() == []
     assert tab.get_by_text("Synthetic data").first.is_visible()
+    assert tab.locator(".jupyter-widgets-error-widget").count() == 0
 
 
 def test_pscf_from_its_address_by_keyboard_and_tap_and_on_to_a_phone(tab, voila):
@@ -85,6 +86,26 @@ def test_pscf_from_its_address_by_keyboard_and_tap_and_on_to_a_phone(tab, voila)
     choose(tab, "Start height", "1500 m")
     section(tab).scroll_into_view_if_needed()
     assert plotted(section(tab), unlike=before) != before
+
+
+def test_a_plume_is_moved_by_a_control_and_a_tap_and_played_by_keyboard(tab, voila):
+    open_page(tab, voila, 12, "?plume_start=1995-11-05&plume_hours=6&plume_every=1&particles=500")
+    seen = [plotted(section(tab))]
+    assert_the_answer_is_on_the_first_screen(tab)
+    choose(tab, "Show", "Deposit so far")
+    seen.append(plotted(section(tab), unlike=seen[-1]))
+
+    place = settings_of(tab.url)["release_at"]
+    section(tab).locator(".tl-figures").click()
+    tab.wait_for_url(lambda address: settings_of(address)["release_at"] != place)
+    seen.append(plotted(section(tab), unlike=seen[-1]))
+
+    tab.get_by_role("button", name="Play").press("Enter")
+    seen.append(plotted(section(tab), unlike=seen[-1]))
+    assert len(set(seen)) == 4
+    tab.get_by_role("button", name="Play").wait_for()  # it stops by itself, at the end
+    assert settings_of(tab.url)["moment"] == "1995-11-05T06:00"
+    assert tab.locator(".tl-error, .jupyter-widgets-error-widget").count() == 0
 
 
 def test_voila_neither_runs_nor_shows_a_lesson(tmp_path, monkeypatch):

@@ -19,8 +19,9 @@ COMPOSED = {
     "scaled": "scale",
     "factor": "scale",
 }
-# Files, what belongs to them, and the name to save under, are not settings.
-UPLOADS = {"uploaded", "other_files", "other_variable", "measurements", "study_name"}
+# Files, what belongs to them, the name to save under, and a button that plays are not settings.
+UPLOADS = {"uploaded", "other_files", "other_variable", "measurements", "study_name", "play"}
+TYPED = {"plume_start": "1995-07-01 06:00", "plume_extent": "20, 45, 33, 48"}
 
 
 @pytest.fixture
@@ -78,7 +79,7 @@ def move(control):
     elif isinstance(widget, ipywidgets.DatePicker):
         widget.value += dt.timedelta(days=-1 if control.name == "end" else 1)
     elif isinstance(widget, ipywidgets.Text):
-        widget.value = "27, 45"
+        widget.value = TYPED.get(control.name, "27, 45")
     else:
         widget.value += widget.step * (-1 if widget.value == getattr(widget, "max", None) else 1)
     return True

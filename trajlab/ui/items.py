@@ -24,6 +24,8 @@ FORMAT_NAMES = {
 }
 # These are several files, and come as one archive.
 ZIPPED = (".tdump", ".shp")
+# With a shape or a row for each cell and period, a plume would take minutes to write, and hundreds of megabytes.
+OF_MANY_MAPS = (".nc", ".tif")
 
 
 @dataclass(eq=False)
@@ -123,6 +125,8 @@ def offer(title: str, data: Any, synthetic: bool, variable: str | None = None, /
         makers |= {suffix: partial(exported_bytes, scene, stem + suffix) for suffix in FIGURES}
     if isinstance(data, xr.Dataset):
         suffixes = [one + ".zip" * (one in ZIPPED) for one in formats_for(data) if one not in FIGURES]
+        if {"time", "lat", "lon"} <= set(data.dims):
+            suffixes = [one for one in suffixes if one in OF_MANY_MAPS]
         makers |= {suffix: partial(exported_bytes, data, stem + suffix, variable) for suffix in suffixes}
     elif data is not None:
         makers[".csv"] = partial(csv_bytes, pd.DataFrame(data), synthetic)

@@ -76,7 +76,7 @@ class Page(Dashboard):
         self._methods, self._defaults = list(methods), dict(defaults or {})
         # An example that another page lists comes along from it.
         came_with = [name for name in TITLES if name == self._asked.get("study")]
-        self._studies = saved_studies.studies(tuple(dict.fromkeys((*examples, *came_with))))
+        self._studies = self._listed(tuple(dict.fromkeys((*examples, *came_with))))
         for name, function in {**steps.STEPS, "study": self._open}.items():
             self._graph.define(name, function)
         for name in (
@@ -116,6 +116,9 @@ class Page(Dashboard):
             control.spec = replace(control.spec, visible=lambda: False)
             self._sync("true_sources")
         return super().step(function)
+
+    def _listed(self, examples: tuple[str, ...]) -> dict[str, tuple[str, str]]:
+        return saved_studies.studies(examples)
 
     def _open(self, picked: str) -> Study:
         title, location = self._studies[picked]

@@ -16,6 +16,7 @@ NAMES = (
     "compute",
     "episodes",
     "attribution",
+    "plume",
 )
 
 
@@ -26,7 +27,8 @@ def open_page(name: str) -> Dashboard:
     ----------
     name : str
         ``"comparison"``, ``"residence_time"``, ``"pscf"``, ``"influence"``, ``"source_maps"``, ``"clusters"``,
-        ``"known_source"``, ``"compute"``, ``"episodes"`` or ``"attribution"`` (Who caused it?).
+        ``"known_source"``, ``"compute"``, ``"episodes"``, ``"attribution"`` (Who caused it?) or ``"plume"``
+        (Where does it go?).
 
     Returns
     -------
