@@ -40,7 +40,7 @@ def london() -> Pictures:
 def arctic() -> Pictures:
     path = tl.read_trajectories(DATA / "trajectories" / "hysplit" / "20130428_00_ERAI-CE_ZEP350.dat")
     yield "arctic", path, {"color_by": "height", **HALF}
-    fine = tl.select(path, step=0.05)
+    fine = tl.select(path, step=0.02)
     yield "arctic-cells", tl.residence_time(tl.footprint(fine, tl.Grid(-180, 180, 70, 90, 2))), HALF
 
 

@@ -116,6 +116,9 @@ def test_the_edges_of_the_grid(at):
     page.set(north=20)
     with pytest.raises(tl.InputError, match="North must lie above South"):
         page["residence"]
+    page.set(north=95)
+    with pytest.raises(tl.InputError, match="north must be from -90 to 90"):
+        page["residence"]
 
 
 def test_settings_pass_through_a_page_that_lacks_them(at):

@@ -158,7 +158,9 @@ def test_the_real_pair_at_cubuk_has_no_measurements_and_says_so(small):
     page.set(study="cubuk")
     page.draw()
     assert "Çubuk" in finding(page).answer[0] and shown(page, "deviation").data.sizes["pair"] == 3
-    assert {str(error) for error in errors(page).values()} == {"Çubuk, 1 August 1990 has no measurements."}
+    assert {str(error) for error in errors(page).values()} == {
+        "Çubuk, 1 August 1990 has no measurements. Add some under Your data. Residence time needs none."
+    }
     assert page._controls["species"].widget.disabled
 
 

@@ -72,7 +72,9 @@ def regions_of_influence(fp: Footprint, emissions: Any, *, year: int | None = No
     residence, hours = variables["residence_time"][0], variables["hours"][0]
     roi = residence * emission
     if np.isnan(roi).all():
-        raise InputError("The emission inventory covers none of the zones that the trajectories cross.")
+        raise InputError(
+            "The emission inventory covers none of the zones that the trajectories cross. Add one for this area."
+        )
     if (unknown := np.nansum(residence[np.isnan(emission)])) > 0:
         notes.add(
             f"{unknown:.3g} % of the residence time is in zones that the inventory does not cover; they are blank"

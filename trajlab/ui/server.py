@@ -30,6 +30,8 @@ class Server(Voila):
     def init_settings(self) -> dict[str, Any]:
         self.voila_configuration.multi_kernel_manager_class = PageKernels
         self.voila_configuration.file_allowlist = []  # as voila.json says, which a flag cannot
+        # Trust is about stored outputs, which these notebooks lack, so the warning on every page says nothing.
+        self.log.addFilter(lambda record: record.msg != "Notebook %s is not trusted")
         settings: dict[str, Any] = super().init_settings()
         IOLoop.current().add_callback(self.kernel_manager.fill)
         return settings

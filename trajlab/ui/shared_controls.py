@@ -17,6 +17,7 @@ from trajlab.core.trajectories import has_variable
 from trajlab.core.zones.sectors import COMPASS
 from trajlab.plot.projections import projection_for
 from trajlab.study import endpoints
+from trajlab.study.new import WEATHER
 from trajlab.study.recomputing import vertical_name
 from trajlab.study.setting import NUMBER, Setting
 from trajlab.study.settings import SETTINGS, SULPHUR_RATES, ZONE_SETTINGS
@@ -204,7 +205,9 @@ def _several(name: str, choices: Callable[..., Any], **rules: Any) -> Spec:
 
 
 def _other_columns(study: Study, receptor: str, species: str | None) -> dict[str, str]:
-    return _named(name for name in study.species(receptor) if name != species)
+    """Weather comes first."""
+    others = (name for name in study.species(receptor) if name != species)
+    return _named(sorted(others, key=lambda name: not WEATHER.match(name)))
 
 
 def _other_receptors(study: Study, receptor: str, species: str | None) -> dict[str, str]:

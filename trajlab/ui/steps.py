@@ -14,6 +14,7 @@ from trajlab.core.zones import Grid, Zones
 from trajlab.stats import cycles
 from trajlab.stats.clustering import cluster
 from trajlab.study.endpoints import step_for
+from trajlab.study.settings import ZONE_SETTINGS
 from trajlab.study.study import GRID_EDGES, Study
 
 VERTICALS = ["kinematic", "branching", "layer_mean", "isobaric", "isentropic"]
@@ -122,6 +123,8 @@ def _samples_at(
     """The page's species at any receptor, with its cycles removed if that is asked for."""
 
     def samples(name: str) -> pd.Series:
+        if not study.measurements:
+            raise InputError(f"{study.name} has no measurements. Add some under Your data. Residence time needs none.")
         if name != receptor and name not in measuring(study, species):
             raise InputError(f"It has no measurements of {species} of its own.")
         values = study.samples(species, name)
@@ -149,6 +152,8 @@ def _grid(study: Study, step: float, west: float | None, east: float, south: flo
     edges = west, east, south, north
     if west is None or edges == tuple(own_edge(study, name) for name in GRID_EDGES):
         return study.grid(step)
+    for name, edge in zip(GRID_EDGES, edges, strict=True):
+        ZONE_SETTINGS[name].checked(edge)
     if west == east or south >= north:
         raise InputError("The grid's edges enclose nothing. North must lie above South, and East differ from West.")
     return study.grid(step, (west, east, south, north))

@@ -9,7 +9,7 @@ from trajlab.plot.words import typeset
 from trajlab.stats.findings import Assessment
 
 # Three lines on a small laptop. What does not fit goes beside the map.
-HEADLINE_CHARACTERS = 360
+HEADLINE_CHARACTERS = 385
 POSITION = ["lon", "lat"]
 MOST_MARKED = 5
 

@@ -118,7 +118,7 @@ def truth(plain_fp: tl.Footprint, world: World) -> Items:
     return [
         Map(tl.residence_time(plain_fp), title="Where the air has been"),
         Map(field),
-        Chart(tl.plot.series(values, title="What the station would measure"), values),
+        Chart(tl.plot.series(values, title="The samples"), values),
     ]
 
 
