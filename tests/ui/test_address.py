@@ -85,11 +85,31 @@ def move(control):
     return True
 
 
+def inputs_in(*widgets):
+    """All that a user can set, found in the layout, so that none escapes by being no registered control."""
+    for widget in widgets:
+        yield from inputs_in(*getattr(widget, "children", ()))
+        if isinstance(widget, ipywidgets.ValueWidget) and not isinstance(widget, ipywidgets.HTML):
+            yield widget
+
+
+def test_every_input_of_your_data_has_help(monkeypatch, tmp_path, undrawn):
+    shown = []
+    monkeypatch.setenv("TRAJLAB_STUDIES", str(tmp_path))
+    monkeypatch.setattr("trajlab.ui.data_page.display", shown.append)
+    page = ui.DataPage()
+    page._ipython_display_()
+    page.show()
+    found = set(inputs_in(*shown))
+    assert len(found) > 15 and [one.description for one in found if len(one.tooltip.split()) < 4] == []
+
+
 @pytest.mark.parametrize("name", pages.NAMES)
 def test_every_control_has_help_stands_in_the_address_survives_a_reload_and_goes_along(at, name):
     page = at(name, "")
     controls, moved = page._controls, []
     assert [key for key, one in controls.items() if '"tl-help">' not in one._help or not one.widget.tooltip] == []
+    assert set(inputs_in(page.widget, page._column)) <= {one.widget for one in controls.values()}
     assert {key for key, one in controls.items() if not one.key} <= UPLOADS
     for key, control in controls.items():
         if control.key and key != "picked":
