@@ -39,7 +39,8 @@ def aside(found: Assessment | None, tables: str) -> str:
     if found.places is not None and len(found.places):
         shown = found.places.drop(columns=POSITION, errors="ignore")
         if count := len(marked(found)):
-            shown.insert(0, "#", [str(rank) if rank <= count else "" for rank in range(1, len(shown) + 1)])
+            shown = shown.head(count)  # the download has the rest
+            shown.insert(0, "#", [str(rank) for rank in range(1, count + 1)])
         ranking = f'<div class="tl-places">{table(shown, found.places.attrs.get("title", ""))}</div>'
     more = "".join(markup.paragraph(worded(line)) for line in _split(found)[1])
     lines = "".join(f"<li>{escape(worded(line))}</li>" for line in found.cautions)

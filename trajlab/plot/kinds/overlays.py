@@ -11,7 +11,7 @@ from trajlab.plot import colours
 from trajlab.plot.projections import Frame
 from trajlab.plot.scene import Borders, Dots, Mark, Texts
 
-MOST_RECEPTORS = 200
+FEW_RECEPTORS, MOST_RECEPTORS = 6, 200
 SOURCES_REMARK = "○ Known sources"
 
 
@@ -23,7 +23,8 @@ def borders(cities: bool, lon: np.ndarray, lat: np.ndarray) -> Borders:
 def receptor_marks(frame: Frame, lon: np.ndarray, lat: np.ndarray) -> list[Mark]:
     if not 0 < len(lon) <= MOST_RECEPTORS:
         return []
-    return [Dots(*frame.xy(lon, lat), "white", 15, "black", 1.2, "star", name="receptors")]
+    size, edge = (15, 1.2) if len(lon) <= FEW_RECEPTORS else (8, 0.6)  # an ensemble's starts would make a blot
+    return [Dots(*frame.xy(lon, lat), "white", size, "black", edge, "star", name="receptors")]
 
 
 def release_marks(frame: Frame, attrs: Mapping[Any, Any]) -> list[Mark]:

@@ -5,7 +5,7 @@ import xarray as xr
 
 import trajlab as tl
 from trajlab.core.zones import Zones
-from trajlab.plot.words import with_units
+from trajlab.plot.words import species_name, with_units
 from trajlab.stats.findings import assess
 from trajlab.study.study import Study
 from trajlab.ui.items import Chart, Map, Table
@@ -58,7 +58,9 @@ def answer(study: Study, inverted: xr.Dataset, values: pd.Series, receptor: str,
         pollutant = study.inventory(inventory).attrs.get("pollutant")
         cautions.append(common.inventory_caution(study, inventory))
         if pollutant and not common.same_pollutant(values.name, pollutant):
-            cautions.append(f"The inventory is of {pollutant}, and may be a poor first guess for {values.name}.")
+            cautions.append(
+                f"The inventory is of {pollutant}, and may be a poor first guess for {species_name(values.name)}."
+            )
     return [common.inversion_map(inverted), common.about(receptor, assess(inverted), *cautions)]
 
 

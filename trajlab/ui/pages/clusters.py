@@ -8,6 +8,7 @@ import xarray as xr
 
 import trajlab as tl
 from trajlab.core.branches import count_of, weights_of
+from trajlab.plot.words import species_name
 from trajlab.stats.findings import assess
 from trajlab.study.study import Study
 from trajlab.ui.controls import choice
@@ -37,7 +38,7 @@ def measured(samples_at: Callable[[str], pd.Series], species: str | None, recept
 
 
 def label(measured: pd.Series | None) -> str:
-    return "" if measured is None else f"{measured.name} ({measured.attrs.get('units') or 'as measured'})"
+    return "" if measured is None else f"{species_name(measured.name)} ({measured.attrs.get('units') or 'as measured'})"
 
 
 def all_paths(study: Study, filters: Options) -> Any:

@@ -10,7 +10,7 @@ import xarray as xr
 import trajlab as tl
 from trajlab.core.branches import by_start, trajectory_count
 from trajlab.core.trajectories import has_variable
-from trajlab.plot.words import amount, period
+from trajlab.plot.words import amount, period, species_name
 from trajlab.stats.episodes import with_arrivals
 from trajlab.stats.findings import Assessment, assess
 from trajlab.stats.findings.weather import summary
@@ -115,7 +115,7 @@ def answer(
 ) -> Items:
     units, when = values.attrs.get("units", ""), period(chosen["start"], chosen["end"] - pd.Timedelta(seconds=1))
     what = (
-        f"At {receptor}, {values.name} reached {amount(chosen['peak'], units)} in the episode of {when}; "
+        f"At {receptor}, {species_name(values.name)} reached {amount(chosen['peak'], units)} in the episode of {when}; "
         f"its usual level is {amount(record.median(), units)}."
     )
     paths = own_fp.paths

@@ -9,6 +9,7 @@ import pandas as pd
 import xarray as xr
 
 import trajlab as tl
+from trajlab.plot.words import species_name
 from trajlab.stats.findings import assess
 from trajlab.stats.findings.wording import cycle_caution
 from trajlab.study.study import Study
@@ -109,8 +110,8 @@ def beside_pscf(
     reading = (
         "Where both are high, two independent lines of evidence agree."
         if common.same_pollutant(values.name, pollutant)
-        else f"The inventory is of {pollutant or 'an unnamed pollutant'} and the measurements are of {values.name}, so "
-        "the maps need not agree. Choose the species in the side panel."
+        else f"The inventory is of {pollutant or 'an unnamed pollutant'} and the measurements are of "
+        f"{species_name(values.name)}, so the maps need not agree. Choose the species in the side panel."
     )
     pscf = tl.pscf(fp, values, count_weights=count_weights, **polluted)
     return [Map(influence, "roi"), Map(pscf), reading, *cycle_caution(pscf.attrs)]

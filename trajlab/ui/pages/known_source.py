@@ -25,6 +25,7 @@ World = tuple[pd.Series, xr.Dataset]
 Results = dict[str, xr.Dataset]
 KEPT_TAPS = {"The last tap": 1, "The last 2 taps": 2, "The last 3 taps": 3, "The last 5 taps": 5}
 WIDTHS = {f"{km} km": km for km in (130, 50, 300)}
+FEWEST_ARRIVALS = 20
 FIRST_SOURCE_HOURS = 36
 # Below this correlation with the truth, a map is of little use.
 FOUND_FROM_R = 0.5
@@ -53,6 +54,8 @@ def planted(study: Study, plain_fp: tl.Footprint, planted_at: str | None, width:
 
 
 def world(plain_fp: tl.Footprint, planted: list[Options], planted_lifetime: float, error: float, noise: float) -> World:
+    if (arrivals := len(np.unique(plain_fp.start_times))) < FEWEST_ARRIVALS:
+        raise tl.InputError(f"Finding a source takes {FEWEST_ARRIVALS} arrivals or more, and this has {arrivals}.")
     return tl.plant_sources(plain_fp, planted, lifetime=planted_lifetime, error=error, noise=noise)
 
 

@@ -12,6 +12,7 @@ from trajlab.core.places import spot_name
 from trajlab.core.sphere import wrap_longitude
 from trajlab.core.trajectories import has_variable
 from trajlab.core.weights import HEIGHT_SCHEMES, RAIN_THRESHOLDS
+from trajlab.plot.words import species_name
 from trajlab.stats.findings import Assessment, assess
 from trajlab.study.methods import METHODS
 from trajlab.study.settings import SETTINGS
@@ -84,7 +85,12 @@ def cell(
         box=(lon - half, lon + half, lat - half, lat + half),
         sources=sources,
     )
-    headings = {"start": "Sample from (UTC)", "value": values.name, "polluted": "Polluted", "hours": "Hours here"}
+    headings = {
+        "start": "Sample from (UTC)",
+        "value": species_name(values.name),
+        "polluted": "Polluted",
+        "hours": "Hours here",
+    }
     table = behind.sort_values("hours", ascending=False)[list(headings)].rename(columns=headings)
     return [
         Chart(lines, paths_of(behind)),
@@ -133,9 +139,12 @@ def time_series(fp: tl.Footprint, values: pd.Series, weighted: xr.Dataset, thres
     shown = values[pd.IntervalIndex(values.index).left.isin(used["start"])]
     counts = f"{used['polluted'].sum():,} of the {len(used):,} samples that have a trajectory are polluted."
     if threshold == "monthly":
-        return [Chart(tl.plot.series(shown, title=f"{values.name}: each month has its own threshold"), used), counts]
+        return [
+            Chart(tl.plot.series(shown, title=f"{species_name(values.name)}: each month has its own threshold"), used),
+            counts,
+        ]
     level = weighted.attrs["threshold"]
-    title = f"{values.name}: polluted from {level:.4g} {weighted.attrs['species_units']}"
+    title = f"{species_name(values.name)}: polluted from {level:.4g} {weighted.attrs['species_units']}"
     return [Chart(tl.plot.series(shown, level, title=title), used), counts]
 
 

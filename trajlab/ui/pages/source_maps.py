@@ -9,6 +9,7 @@ import xarray as xr
 
 import trajlab as tl
 from trajlab.core.zones import Zones
+from trajlab.plot.words import species_name
 from trajlab.stats.findings import assess
 from trajlab.stats.findings.wording import Receptor
 from trajlab.study.methods import METHODS, Method
@@ -78,7 +79,7 @@ def answer(
 ) -> Items:
     found = assess(results[shown], test=shown_test)
     agreement = _agreement_sentence(
-        results, min_samples, f"For {values.name} at {Receptor.of(results[shown].attrs).name}"
+        results, min_samples, f"For {species_name(values.name)} at {Receptor.of(results[shown].attrs).name}"
     )
     shared = "The methods use the same paths and samples, so they can agree and all be wrong."
     lead = replace(found, answer=[agreement, *found.answer], cautions=[*found.cautions, shared])
