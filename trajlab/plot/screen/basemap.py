@@ -20,10 +20,17 @@ BEYOND, MOST_ZOOM = 1.0, 4.0
 ZOOM_JS = """const pixels = figure.inner_height * height / Math.abs(figure.y_range.end - figure.y_range.start)
 if (!(pixels > 0)) return
 const {x_range: across, y_range: up} = figure
-const fits = ({x, y, text}, row) => !text || (
-  x[row] > across.start
-  && (across.end - x[row]) / (across.end - across.start) * figure.inner_width > 6 * text[row].length + 4
-  && y[row] > up.start && (up.end - y[row]) / (up.end - up.start) * figure.inner_height > 15)
+const wide = figure.inner_width / (across.end - across.start), high = figure.inner_height / (up.end - up.start)
+const discs = figure.renderers.find((one) => one.name == "discs")?.data_source.data ?? {x: []}
+// A name is left out where the frame would cut it, or a numbered place cover it.
+const fits = ({x, y, text}, row) => {
+  if (!text) return true
+  const length = 6 * text[row].length + 4
+  const covers = (disc) => Math.abs((discs.x[disc] - x[row]) * wide - length / 2 - 2) < length / 2 + 5
+    && Math.abs((discs.y[disc] - y[row]) * high - 10) < 13
+  return x[row] > across.start && (across.end - x[row]) * wide > length
+    && y[row] > up.start && (up.end - y[row]) * high > 15 && ![...discs.x.keys()].some(covers)
+}
 for (const [{data}, filter] of layers) {
   const shown = [...data.pixels.keys()].filter((row) => data.pixels[row] <= pixels && fits(data, row))
   if (shown.join() != filter.indices.join()) filter.indices = shown
@@ -128,6 +135,9 @@ def set_up_map(figure: Any, frame: Frame) -> None:
     figure.background_fill_color = colours.SEA
     # Names stay legible over paths, but hide no receptor or number.
     figure.renderers = sorted(figure.renderers, key=lambda one: (one.name in ON_TOP, one.name == "cities"))
+    for discs in (one for one in figure.renderers if one.name == "discs"):
+        for choose_names in figure.js_property_callbacks.get("change:inner_height", ()):
+            discs.data_source.js_on_change("data", choose_names)
     for axis, code in ((figure.xaxis, LONGITUDE_JS), (figure.yaxis, LATITUDE_JS)):
         formatter = models.CustomJSTickFormatter(code=f"const value = tick, digits = 3\n{code}")
         ticker = models.AdaptiveTicker(desired_num_ticks=5, num_minor_ticks=0)

@@ -148,7 +148,10 @@ def _footprint(attrs: Mapping[Any, Any], chosen: Mapping[str, Any], used: set[st
             "lower half of the boundary layer (Lin et al., 2003) in place of the trajectories'."
         )
     if attrs.get("zones") == "grid":
-        corners = (position_label(attrs[x], attrs[y]) for x, y in (("west", "south"), ("east", "north")))
+        corners = (
+            position_label(attrs[x] - 360 * (attrs[x] > 180), attrs[y])
+            for x, y in (("west", "south"), ("east", "north"))
+        )
         yield f"The air's time in each cell was counted on a {attrs['step']:g}° grid from {' to '.join(corners)}."
     elif "zones" in attrs:
         yield f"The air's time in each zone ({attrs['zones']}) was counted."

@@ -10,7 +10,8 @@ import xarray as xr
 import trajlab as tl
 from trajlab.core.places import describe_spot
 from trajlab.core.results import main_variable, thin_zones
-from trajlab.core.sphere import distance
+from trajlab.core.sphere import distance, wrap_longitude
+from trajlab.core.trajectories import start_positions
 from trajlab.stats.findings import Assessment
 from trajlab.stats.findings.wording import Receptor
 from trajlab.study.settings import SETTINGS
@@ -50,7 +51,8 @@ def planted(study: Study, plain_fp: tl.Footprint, planted_at: str | None, width:
         return study.settings["planted"]
     ages = np.abs(plain_fp.paths["age"].values)
     far = plain_fp.paths.isel(age=[np.abs(ages - min(FIRST_SOURCE_HOURS, ages.max() / 2)).argmin()])
-    return [{**{axis: round(float(far[axis].median()), 1) for axis in ("lon", "lat")}, "width": width}]
+    lon = wrap_longitude(np.nanmedian(wrap_longitude(far["lon"].values, start_positions(far)[0][0])))
+    return [{"lon": round(float(lon), 1), "lat": round(float(far["lat"].median()), 1), "width": width}]
 
 
 def world(plain_fp: tl.Footprint, planted: list[Options], planted_lifetime: float, error: float, noise: float) -> World:
