@@ -25,6 +25,7 @@ Results = Mapping[str, Any]
 DEPOSITS = {"so2_dry": "SO2, dry", "so2_wet": "SO2, wet", "so4_dry": "Sulphate, dry", "so4_wet": "Sulphate, wet"}
 PANELS, LISTED = 6, 12
 AROUND_AN_EPISODE = pd.Timedelta(days=45)
+NOISY = "One cell holds few particles. Run another seed to see the noise, and more particles to lower it."
 TABLES = (".nc", ".csv", ".geojson", ".gpkg", ".shp", ".kml")
 
 
@@ -116,7 +117,7 @@ class PlumeDisplays:
             dry = "No rain that a gauge would collect falls through the plume, or the meteorology holds none."
             return replace(shown, found=Assessment([dry]), files=files)
         doubt = "Where little rain falls, the concentration in it is high and unsure."
-        return replace(shown, found=Assessment(shown.found.answer, [doubt]), files=files)
+        return replace(shown, found=Assessment([*shown.found.answer, doubt]), files=files)
 
     def exchange(self, results: Results) -> Display:
         tonnes, home = results["disperse_exchange"], None
@@ -147,7 +148,7 @@ class PlumeDisplays:
         if not scores["modelled"].any():
             mean = say.amount(float(scores["measured"].mean()), units)
             found = Assessment([f"Nothing of the run reaches the station's cell, where the samples average {mean}."])
-        found = Assessment(found.answer, [few, *found.cautions], table)
+        found = Assessment(found.answer, [few, NOISY, *found.cautions], table)
         return Display("The model beside the samples.", found, figures, [Piece(target, scores)])
 
     def scenario(self, number: int, name: str, results: Results) -> Display:
