@@ -25,7 +25,7 @@ def prepare() -> None:
     vars(builtins).update(__IPYTHON__=True, get_ipython=get_ipython)
     os.environ.setdefault("MPLBACKEND", "module://matplotlib_inline.backend_inline")
     os.environ.setdefault("PYDEVD_DISABLE_FILE_VALIDATION", "1")  # a page has no debugger to warn about
-    os.environ.pop("JPY_PARENT_PID", None)  # a page outlives this process
+    os.environ["JPY_PARENT_PID"] = "1"  # which a kernel does not watch: a page outlives this process
     for name in KERNEL_MODULES:
         with suppress(ImportError):
             import_module(name)
