@@ -112,3 +112,12 @@ def test_real_winds_from_the_command_line_need_no_study(shared, undrawn, monkeyp
     assert dict(parse_qsl(page._address.query))["meteorology"] == "given" and "study=" not in page._address.shared
     page.set(release="inventory")
     assert "Choose one point under Source" in error_of(page)
+
+
+def test_winds_that_end_at_900_hpa_say_so_first_and_open_compute_below_that(shared, undrawn, monkeypatch):
+    monkeypatch.delenv("TRAJLAB_STUDY", raising=False)
+    monkeypatch.setenv("TRAJLAB_METEOROLOGY", str(shared / "meteorology" / "20150801-pl.grib"))
+    monkeypatch.setenv("QUERY_STRING", "plume_hours=3&particles=300")
+    cautions = finding(opened("plume")).cautions
+    assert "lacks much" in cautions[1] and "no rain" in cautions[2] and "neutral" not in " ".join(cautions)
+    assert "300 m above" in finding(opened("compute")).answer[0]

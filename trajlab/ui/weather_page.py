@@ -72,8 +72,13 @@ def _start_name(lon: float, lat: float, met: Meteorology) -> str:
     return named[0] if named else f"{latitude_label(lat)} {longitude_label(lon)} ({place_names([lon], [lat])[0]})"
 
 
+def _first_height(met: Meteorology) -> float:
+    """Below the top of winds that end within the lowest kilometre or so."""
+    return 300 if met.levels is not None and len(met.levels) > 1 and met.levels[-1] > 850 else 1000
+
+
 def _field(name: str, label: str, help: str, low: float, high: float, **rules: Any) -> Spec:
-    return spec_of(Setting(name, NUMBER, label, help, 1000 if name == "height" else 0, limits=(low, high)), **rules)
+    return spec_of(Setting(name, NUMBER, label, help, 0, limits=(low, high)), **rules)
 
 
 START = {
@@ -83,7 +88,7 @@ START = {
     "lat": _field(
         "lat", "Latitude", "Of the start, in degrees north.", -90, 90, default=lambda met: _first_place(met)[1]
     ),
-    "height": _field("height", "Height (m)", "Of the start, above the ground.", 0, 50_000),
+    "height": _field("height", "Height (m)", "Of the start, above the ground.", 0, 50_000, default=_first_height),
     "day": spec_of(
         Setting("day", dt.date, "Day", "The day of the start, in UTC."), default=lambda met: _first_time(met).date()
     ),

@@ -124,7 +124,8 @@ def heights(runs: Runs) -> Chart:
     return Chart(tl.plot.profiles(runs[0]))
 
 
-def ensemble(met: Meteorology, start: pd.DataFrame, hours: int, winds_at: int, vertical: str, km: int) -> Items:
+def ensemble(met: Meteorology, start: pd.DataFrame, hours: int, winds_at: int, vertical: str | None, km: int) -> Items:
+    vertical = vertical or "kinematic"  # there is no choice where the start itself is refused
     starts = tl.ensemble_starts(start, km=km, metres=5 * km)
     members = tl.compute_trajectories(met, starts, hours=hours, vertical=vertical, progress=False)
     spread = tl.ensemble_spread(members)

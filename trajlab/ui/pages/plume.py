@@ -10,7 +10,7 @@ import xarray as xr
 
 import trajlab as tl
 from trajlab._util import markup
-from trajlab._util.errors import Notes
+from trajlab._util.errors import Notes, notes_in
 from trajlab.core.trajectories import utc
 from trajlab.met.meteorology import Meteorology
 from trajlab.stats.findings import Assessment, assess
@@ -159,18 +159,18 @@ def assessed(study: Study, met: Meteorology, run: xr.Dataset, source: Options) -
         own = f"The source is a supposed one, of {source['release_rate']:g} t/h."
     own += " The text counts SO2 and sulphate together, as SO2." * ("so2" in run)
     places = None if found.places is None else found.places[found.places.iloc[:, 0] >= LEAST_PERCENT]
-    cautions = [own.strip(), *_without_assumptions(found.cautions, met)]
+    cautions = [own.strip(), *_most_telling_first(found.cautions, met, run)]
     return replace(found, cautions=list(filter(None, cautions)), places=places)
 
 
-def _without_assumptions(cautions: list[str], met: Meteorology) -> list[str]:
-    """What any run on this weather assumes is left to the notes, where it would crowd out what is amiss in this one."""
+def _most_telling_first(cautions: list[str], met: Meteorology, run: xr.Dataset) -> list[str]:
+    """What is amiss in this run leads. What any run on this weather assumes is left to the notes."""
     notes = Notes()
     flight.prepare(met, 1, None, 0, None, notes)
     assumed = notes.publish().splitlines()
-    if len(assumed) > USUAL_ASSUMPTIONS:
-        cautions = [*cautions, f"{met.name} lacks much that the model needs. The notes below say what it assumed."]
-    return [line for line in cautions if line not in assumed]
+    lacking = f"{met.name} lacks much that the model needs. The notes below say what it assumed."
+    kept = sorted((line for line in cautions if line not in assumed), key=lambda line: line not in notes_in(run.attrs))
+    return [lacking] * (len(assumed) > USUAL_ASSUMPTIONS) + kept
 
 
 def _moments(timing: Options) -> dict[str, str]:

@@ -145,8 +145,9 @@ def _against_samples(study: Study, modelled: xr.DataArray, samples: pd.Series, r
     doubt = "The model has no background and no other sources, and needs a spin-up to fill the air."
     if modelled.name == "concentration":
         doubt += f" Its tracer stands for {samples.name} only if that is what the source emits."
+    no_unit = ["The samples state no unit, and are taken to be in µg/m³."] * (not samples.attrs.get("units"))
     made_up = ["These samples are synthetic, and were made by another model from all the sources."] * study.synthetic
-    return [Table(pairs, "Samples and the model (µg/m³)"), f"{said} {doubt}", *made_up]
+    return [Table(pairs, "Samples and the model (µg/m³)"), f"{said} {doubt}", *no_unit, *made_up]
 
 
 def scenario_scale(scaled: str | None, factor: float, release: str) -> Scale | None:
