@@ -127,9 +127,10 @@ def test_what_cannot_be_added_up_is_refused_or_told():
         assert "cannot tell" in tl.findings(tl.shares(mapped({HESSE: 0}), COUNTRIES))[0]
 
 
-def test_the_inventorys_own_countries_beat_dividing_a_cell_by_its_emissions():
+@pytest.mark.parametrize("labels", [("Germany", "Belgium"), ("", "")])
+def test_the_inventorys_own_countries_beat_any_division_of_a_cell(labels):
     fp = tl.footprint(made_paths([[6.5, 6.5]] * 3, [[50.5, 50.5]]), GRID)
-    sources = points((6.6, 50.99, 3e4, "Germany"), (6.1, 50.3, 1e4, "Belgium"))
+    sources = points((6.6, 50.99, 3e4, labels[0]), (6.1, 50.3, 1e4, labels[1]))
     result = tl.regions_of_influence(fp, sources)
     share = tl.shares(result, COUNTRIES, emissions=points((6.6, 50.99, 1, "Germany")))["share"]
     assert share[share > 0].to_dict() == pytest.approx({"Germany": 75, "Belgium": 25})

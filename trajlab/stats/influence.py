@@ -82,7 +82,7 @@ def regions_of_influence(fp: Footprint, emissions: Any, *, year: int | None = No
     if isinstance(fp.zones, Regions):
         summed = np.where(np.isnan(roi), np.nan, _summed_cells(fp, fp.zones, sources, year, np.nan_to_num(emission)))
         variables["summed_share"] = (100 * summed / (np.nansum(summed) or np.nan), "Share, by summed cells", "%")
-    elif isinstance(fp.zones, Grid) and sources is not None and np.nansum(roi) > 0 and any(sources["country"].values):
+    elif isinstance(fp.zones, Grid) and sources is not None and np.nansum(roi) > 0 and _knows_more(sources, fp.zones):
         settings["country_shares"] = _country_shares(fp, fp.zones, sources, year, np.nan_to_num(residence))
     return fp.result(
         {
@@ -121,6 +121,11 @@ def _influence(sources: xr.Dataset, grid: Grid, hours: np.ndarray, regions: Regi
     felt = influence > 0
     column = regions_of_points(lon[felt], lat[felt], country[felt], regions)
     return np.bincount(column, influence[felt], regions.size + 2)
+
+
+def _knows_more(sources: xr.Dataset, grid: Grid) -> bool:
+    """Than the grid's cells, of whose each emission is: it names countries, or places its sources more finely."""
+    return any(sources["country"].values) or bool(((sources["east"] - sources["west"]) <= grid.step / 2).all())
 
 
 def _country_shares(fp: Footprint, grid: Grid, sources: xr.Dataset, year: int | None, hours: np.ndarray) -> str:

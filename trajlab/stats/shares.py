@@ -46,8 +46,8 @@ def shares(result: xr.Dataset, regions: Regions, *, emissions: Any = None) -> pd
         ``Regions.countries()``, ``Regions.provinces(...)`` or your own.
     emissions : xarray.Dataset or xarray.DataArray, optional
         An inventory, as for :func:`regions_of_influence`. Each cell of a grid is then divided as its emissions are,
-        which gives shipping to the sea and a plant near a border to its own side. Where the result's own inventory
-        named its countries, their shares are exact, and no cell is divided.
+        which gives shipping to the sea and a plant near a border to its own side. Where the result has
+        recorded its inventory's countries, those shares are exact, and no cell is divided.
 
     Returns
     -------
@@ -115,8 +115,14 @@ def share_table(result: xr.Dataset, regions: Regions, emissions: Any, notes: Not
     shown[: regions.size] |= not is_world
     shown[-1] = True
     table = table[shown].groupby(level=0, sort=False).sum(min_count=1)
-    if regions.bundled:
-        table = _with_reported_countries(table, result)
+    if regions.bundled and (exact := _by_reported_country(table, result)) is not None:
+        table = exact
+    elif emissions is not None and kind == "grid":
+        notes.add(
+            "Cells on a border or a coast are divided as their emissions are. The map's own findings divide them by "
+            "land, so the two can differ",
+            quiet=True,
+        )
     if not own.sum() > 0:
         notes.add("The map attributes nothing, so there is nothing to share out; findings(result) says why")
     elif result.attrs.get("verdict") == "nothing":
@@ -181,14 +187,14 @@ def _fractions(result: xr.Dataset, zones: np.ndarray, regions: Regions, emission
     return fractions
 
 
-def _with_reported_countries(table: pd.DataFrame, result: xr.Dataset) -> pd.DataFrame:
+def _by_reported_country(table: pd.DataFrame, result: xr.Dataset) -> pd.DataFrame | None:
     """An inventory's own countries beat any division of cells, unless the user has hidden some cells since."""
     if "country_share" in result:
         reported = result["country_share"].to_series()
     else:
         reported = pd.Series(json.loads(result.attrs.get("country_shares", "{}")), dtype=float)
     if not reported.sum() > 0 or reported.get(UNPLACED, 0) > 0 or not np.isclose(float(result["share"].sum()), 100):
-        return table
+        return None
     share = reported.reindex(table.index.union(reported.index, sort=False), fill_value=0.0).rename_axis("region")
     caused = {"contribution": share / 100 * table["contribution"].sum()} if "contribution" in table else {}
     return table.reindex(share.index).assign(share=share, **caused)
