@@ -46,7 +46,7 @@ CLAIMS = {
         "triples and takes first": "round(lumped.max() / ranking.Turkey) == 3 and lumped.idxmax() == 'Turkey'",
         "Bulgaria falls to a quarter": "round(ranking.Bulgaria / lumped.Bulgaria) == 4",
         "overtakes Ukraine": "by_lifetime.idxmax().tolist() == ['Ukraine', 'Turkey']",
-        "Fifth at Çubuk and fourth at Corsica": "places == {'Çubuk': 5, 'Corsica': 4}",
+        "Fourth at Çubuk and third at Corsica": "places == {'Çubuk': 4, 'Corsica': 3}",
         "from 8 to 24 %": "turkey == [8, 24] and remaining == approx(0.5, abs=0.02)",
         "about 40 % in summer": "by_season.loc['Ukraine'].tolist() == approx([40, 10], abs=2)",
     },

@@ -134,3 +134,12 @@ def test_the_inventorys_own_countries_beat_any_division_of_a_cell(labels):
     result = tl.regions_of_influence(fp, sources)
     share = tl.shares(result, COUNTRIES, emissions=points((6.6, 50.99, 1, "Germany")))["share"]
     assert share[share > 0].to_dict() == pytest.approx({"Germany": 75, "Belgium": 25})
+
+
+def test_the_findings_and_the_shares_agree_on_provinces():
+    # One cell holds a plant in North Rhine-Westphalia and a smaller one in Rhineland-Palatinate.
+    fp = tl.footprint(made_paths([[6.5, 6.5]] * 3, [[50.5, 50.5]]), GRID)
+    result = tl.regions_of_influence(fp, points((6.6, 50.9, 9e4, ""), (6.8, 50.1, 1e4, "")))
+    share = tl.shares(result, tl.Regions.provinces("Germany"))["share"]
+    assert share[share > 0].to_dict() == pytest.approx({"North Rhine-Westphalia": 90, "Rhineland-Palatinate": 10})
+    assert "North Rhine-Westphalia (90 %)" in tl.findings(result)[0]

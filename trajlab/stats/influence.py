@@ -16,6 +16,7 @@ from trajlab.core.trajectories import receptor_positions
 from trajlab.core.zones import Grid, Regions, Sectors
 from trajlab.stats.panels import by_groups
 from trajlab.stats.residence import residence_variables
+from trajlab.stats.shares import DOMINANT_PERCENT
 
 HOURS_PER_YEAR = 8760
 
@@ -83,7 +84,7 @@ def regions_of_influence(fp: Footprint, emissions: Any, *, year: int | None = No
         summed = np.where(np.isnan(roi), np.nan, _summed_cells(fp, fp.zones, sources, year, np.nan_to_num(emission)))
         variables["summed_share"] = (100 * summed / (np.nansum(summed) or np.nan), "Share, by summed cells", "%")
     elif isinstance(fp.zones, Grid) and sources is not None and np.nansum(roi) > 0 and _knows_more(sources, fp.zones):
-        settings["country_shares"] = _country_shares(fp, fp.zones, sources, year, np.nan_to_num(residence))
+        settings |= _own_shares(_mean_of_years(fp, sources, year, Notes())[0], fp.zones, np.nan_to_num(residence))
     return fp.result(
         {
             "roi": (roi, "Influence", "% t/yr"),
@@ -128,12 +129,18 @@ def _knows_more(sources: xr.Dataset, grid: Grid) -> bool:
     return any(sources["country"].values) or bool(((sources["east"] - sources["west"]) <= grid.step / 2).all())
 
 
-def _country_shares(fp: Footprint, grid: Grid, sources: xr.Dataset, year: int | None, hours: np.ndarray) -> str:
-    """As JSON. The inventory knows whose each source is, which a cell on a border no longer shows."""
-    world = Regions.countries()
-    own = _influence(_mean_of_years(fp, sources, year, Notes())[0], grid, hours, world)
-    percent = pd.Series(100 * own / (own.sum() or 1), [*world.names, OTHER_LAND, OPEN_SEA])
-    return percent[percent > 0].sort_values(ascending=False).to_json(double_precision=9, force_ascii=False)
+def _own_shares(sources: xr.Dataset, grid: Grid, hours: np.ndarray) -> dict[str, str]:
+    """As JSON, by country, and by province if one country has most: a cell on a border no longer shows whose it is."""
+
+    def percent(regions: Regions) -> pd.Series:
+        own = _influence(sources, grid, hours, regions)
+        found = pd.Series(100 * own / (own.sum() or 1), [*regions.names, OTHER_LAND, OPEN_SEA]).groupby(level=0).sum()
+        return found[found > 0].sort_values(ascending=False)
+
+    shares = {"country_shares": percent(Regions.countries())}
+    if shares["country_shares"].max() > DOMINANT_PERCENT:
+        shares["province_shares"] = percent(Regions.provinces())
+    return {name: one.to_json(double_precision=9, force_ascii=False) for name, one in shares.items()}
 
 
 def _mean_of_years(fp: Footprint, sources: xr.Dataset, year: int | None, notes: Notes) -> tuple[xr.Dataset, pd.Index]:

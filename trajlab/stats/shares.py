@@ -21,6 +21,8 @@ if TYPE_CHECKING:
     from scipy.sparse import csr_array
 
 INTERVAL = (5, 95)
+# A country with more is broken down by province.
+DOMINANT_PERCENT = 75
 # The sulphur model's label for the sources that it could give to no country.
 UNPLACED = "Sea or elsewhere"
 CARRIED_OVER = (
@@ -47,7 +49,7 @@ def shares(result: xr.Dataset, regions: Regions, *, emissions: Any = None) -> pd
     emissions : xarray.Dataset or xarray.DataArray, optional
         An inventory, as for :func:`regions_of_influence`. Each cell of a grid is then divided as its emissions are,
         which gives shipping to the sea and a plant near a border to its own side. Where the result has
-        recorded its inventory's countries, those shares are exact, and no cell is divided.
+        recorded its inventory's countries or provinces, those shares are exact, and no cell is divided.
 
     Returns
     -------
@@ -115,7 +117,7 @@ def share_table(result: xr.Dataset, regions: Regions, emissions: Any, notes: Not
     shown[: regions.size] |= not is_world
     shown[-1] = True
     table = table[shown].groupby(level=0, sort=False).sum(min_count=1)
-    if regions.bundled and (exact := _by_reported_country(table, result)) is not None:
+    if (exact := _as_recorded(table, result, regions)) is not None:
         table = exact
     elif emissions is not None and kind == "grid":
         notes.add(
@@ -187,12 +189,22 @@ def _fractions(result: xr.Dataset, zones: np.ndarray, regions: Regions, emission
     return fractions
 
 
-def _by_reported_country(table: pd.DataFrame, result: xr.Dataset) -> pd.DataFrame | None:
-    """An inventory's own countries beat any division of cells, unless the user has hidden some cells since."""
-    if "country_share" in result:
-        reported = result["country_share"].to_series()
-    else:
-        reported = pd.Series(json.loads(result.attrs.get("country_shares", "{}")), dtype=float)
+def _recorded(result: xr.Dataset, regions: Regions) -> pd.Series:
+    """The shares that a result took from its inventory's own sources. Empty if it has none for these regions."""
+    if regions.bundled and "country_share" in result:
+        return result["country_share"].to_series()
+    kind = "country_shares" if regions.bundled else "province_shares" if isinstance(regions, Provinces) else None
+    found = pd.Series(json.loads(result.attrs.get(kind, "{}")), dtype=float)
+    if isinstance(regions, Provinces):
+        labels = np.array(Regions.provinces().names)[regions.numbers]
+        names = dict(zip(labels, regions.names, strict=True)) | {OPEN_SEA: OPEN_SEA}
+        return found.groupby(lambda label: names.get(label, OTHER_LAND)).sum()
+    return found
+
+
+def _as_recorded(table: pd.DataFrame, result: xr.Dataset, regions: Regions) -> pd.DataFrame | None:
+    """An inventory's own sources beat any division of cells, unless the user has hidden some cells since."""
+    reported = _recorded(result, regions)
     if not reported.sum() > 0 or reported.get(UNPLACED, 0) > 0 or not np.isclose(float(result["share"].sum()), 100):
         return None
     share = reported.reindex(table.index.union(reported.index, sort=False), fill_value=0.0).rename_axis("region")

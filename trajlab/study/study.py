@@ -29,8 +29,7 @@ from trajlab.core.zones import Grid, GrowingCells, Regions, Sectors, Zones
 from trajlab.io.samples.model_output import read_model_output
 from trajlab.met.meteorology import Meteorology, end_of
 from trajlab.met.opening import open_meteorology
-from trajlab.stats.findings.attribution import DOMINANT_PERCENT
-from trajlab.stats.shares import share_table
+from trajlab.stats.shares import DOMINANT_PERCENT, share_table
 from trajlab.study.bundled import national_sulphur
 from trajlab.study.recomputing import recomputed
 from trajlab.study.settings import FORMAT_VERSION, defaults

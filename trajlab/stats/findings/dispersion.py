@@ -15,7 +15,7 @@ from trajlab.stats.findings.assessment import Assessment
 FATES = {
     "deposited": "has been deposited",
     "airborne": "is still in the air",
-    "carried_out": "has left the area of the meteorology",
+    "carried_out": "has left the meteorology",
 }
 NAMED, LISTED = 3, 20
 # A place with less is not named beside the first; and a country with more is divided into its provinces.
@@ -164,8 +164,10 @@ def _exchange(result: xr.Dataset) -> list[str]:
 def _unmapped(result: xr.Dataset, whole: xr.Dataset) -> list[str]:
     last, found = result.isel(time=-1, missing_dims="ignore"), []
     if last["emitted"] > 0 and (gone := 100 * float(last["carried_out"] / last["emitted"])) >= NOTABLE_PERCENT:
+        risen = result.attrs.get("particles_through_top_percent", 0)
         found.append(
             f"{say.capital(say.percent(gone))} leaves the meteorology, so the run cannot say where that lands."
+            + f" Of the particles, {say.percent(risen)} leave by its top: add levels." * (risen >= NOTABLE_PERCENT)
         )
     if last["deposited"] > 0 and _is_whole(result):
         step = grid_of(whole).step

@@ -181,6 +181,7 @@ def disperse(
     bounds = np.sort([times[:-1], times[1:]], axis=0).astype("datetime64[ns]")
     attrs = {"method": "disperse", "hours": mapped_hours, **({"spin_up": spin_up} if lead else {})}
     attrs |= {"layer": f"{layer[0]:g} to {layer[1]:g} m", "particles": particles}
+    attrs["particles_through_top_percent"] = float(100 * tally.endings[codes.ABOVE_TOP] / max(tally.endings.sum(), 1))
     attrs |= {"scale": str("none" if scale is None else scale), **cargo.settings(), **released.settings}
     attrs |= {**grid.settings(), **flight.settings(), "notes": "\n".join([*met.notes, notes.publish()]).strip()}
     result = xr.Dataset(found, grid.coords(), attrs)
