@@ -56,3 +56,14 @@ def test_findings_give_the_way_the_reach_and_the_station(run):
         even_air(), release(), hours=8, grid=tl.Grid(14, 15.5, -1, 1, 0.5), particles=200, deposition=1
     )
     assert "of the deposit falls off the map" in " ".join(tl.findings(cropped))
+    assert "Black line: the edge of the grid" in mapped(cropped)[0].remarks
+    assert "Black line: the edge of the grid" not in mapped(run)[0].remarks
+
+
+def test_the_ranking_is_the_table_of_exchange_and_owns_up_to_a_border():
+    # Gabon ends a few km east of this source.
+    grid, source = tl.Grid(12, 20, -3, 3, 1), release().assign(lon=14.3, lat=-1.0)
+    result = tl.disperse(even_air(), source, hours=4, grid=grid, particles=200, sulphur=True)
+    received = result["exchange"].sum("emitter").to_series()
+    said = " ".join(tl.findings(result))
+    assert f"Gabon ({100 * received['Gabon'] / received.sum():.0f} %)" in said and "close to a coast or border" in said

@@ -133,7 +133,8 @@ class Page(Dashboard):
 
         study = open_study(location, progress=progress, fetch=fetching)
         if self._needs_paths and (study.footprints or not study.has_paths):
-            raise InputError(f"{title} holds no trajectories, which this page needs. Use trajlab run for it.")
+            other = "Use trajlab run for it" if study.footprints else "Open Plume, or add [compute] to its study file"
+            raise InputError(f"{title} holds no trajectories, which this page needs. {other}.")
         return study
 
     def _presets(self) -> dict[str, Any]:

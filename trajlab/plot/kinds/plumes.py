@@ -8,11 +8,12 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import shapely
 import xarray as xr
 
 from trajlab._util.errors import InputError
 from trajlab.core.periods import SUM, hours_covered, span_of
-from trajlab.core.results import main_variable
+from trajlab.core.results import grid_of, main_variable
 from trajlab.core.sphere import wrap_longitude
 from trajlab.core.trajectories import utc
 from trajlab.met.meteorology import Meteorology
@@ -101,6 +102,7 @@ def plume(
     result = result[[name, *["rain"] * (name != "rain" and "rain" in result)]]
     draft_of = partial(inspect.unwrap(maps.map), variable=name, **looks, **around)
     plain: Draft = draft_of(result)
+    edge = _edge_reached(values, result)
     if time is not None:
         is_sum = values.attrs.get("cell_methods") == SUM
         result = _as_at(result, utc(time), is_sum)
@@ -111,16 +113,28 @@ def plume(
     def finish(frame: Frame, scale: Scale) -> Scene:
         scene = plain.finish(frame, scale)
         scene = replace(scene, details=_details(result, values, scene.details))
-        if weather is None:
-            return scene
-        last = span_of(result.isel(time=-1, missing_dims="ignore"))
-        marks, remarks = _weather_marks(weather.chart(_middle(*last), pressure, extent=_around(frame)), frame)
+        marks: list[Mark] = []
+        remarks: list[str] = []
+        if weather is not None:
+            last = span_of(result.isel(time=-1, missing_dims="ignore"))
+            marks, remarks = _weather_marks(weather.chart(_middle(*last), pressure, extent=_around(frame)), frame)
+        if edge is not None:
+            marks.append(Lines(frame.projection.line(edge), width=0.8, halo=True, name="edge"))
+            remarks.append("Black line: the edge of the grid")
         above = next(number for number, mark in enumerate(scene.marks) if isinstance(mark, Borders)) + 1
         return replace(
             scene, marks=[*scene.marks[:above], *marks, *scene.marks[above:]], remarks=[*remarks, *scene.remarks]
         )
 
     return replace(plain, finish=finish, spread=plain.spread and _with_room(plain.spread))
+
+
+def _edge_reached(values: xr.DataArray, result: xr.Dataset) -> np.ndarray | None:
+    """The grid's outline, if the plume runs up to it. Unmarked, the blank beyond would look like clean air."""
+    grid = grid_of(result)
+    if grid.east - grid.west >= 360 or not any((values.isel({axis: [0, -1]}) > 0).any() for axis in ("lon", "lat")):
+        return None
+    return shapely.get_coordinates(shapely.segmentize(shapely.box(grid.west, grid.south, grid.east, grid.north), 1))
 
 
 def _with_room(spread: Spread) -> Spread:

@@ -8,7 +8,8 @@ from trajlab.core import places
 from trajlab.core.overlay import OPEN_SEA, OTHER_LAND
 from trajlab.core.periods import OFF_THE_GRID, at_place, span_of, whole_run
 from trajlab.core.results import grid_of
-from trajlab.core.sphere import KM_PER_DEGREE, bearing, box_area, distance
+from trajlab.core.sphere import KM_PER_DEGREE, bearing, box_area, destination, distance
+from trajlab.core.zones import Regions
 from trajlab.stats.findings import wording as say
 from trajlab.stats.findings.assessment import Assessment
 
@@ -18,6 +19,7 @@ FATES = {
     "carried_out": "has left the meteorology",
 }
 NAMED, LISTED = 3, 20
+BY_COUNTRY = "Country or sea"
 # A place with less is not named beside the first; and a country with more is divided into its provinces.
 LEAST_NAMED_PERCENT, ONE_COUNTRY_PERCENT = 1, 90
 # A cell is shared among countries and seas in parts of about this size, as far as so many points allow.
@@ -41,6 +43,11 @@ def plume(result: xr.Dataset) -> Assessment:
         return Assessment(answer, _cautions(result, whole), _ranking(air, "Share of the sensitivity (%)"))
     lands = bool(ground.notnull().any())
     table = _ranking(*((ground, "Share of the deposit (%)") if lands else (air, "Share of the plume (%)")))
+    if lands and "exchange" in result and _is_whole(result) and table.index.name == BY_COUNTRY:
+        # The run knows where each particle's part landed, more finely than its cells do.
+        received = result["exchange"].sum("emitter").to_series().drop(OFF_THE_GRID, errors="ignore")
+        shares = 100 * received[received > 0].nlargest(LISTED) / received.sum()
+        table = shares.rename_axis(BY_COUNTRY).to_frame(table.columns[0])
     answer = [f"{_course(result, whole)}{_at_receptor(result)}.", *_fate(result, table, lands)]
     if air.notnull().any() and _origin(attrs):
         answer.append(f"The mean concentration{layer} is highest {_peak(air)}.")
@@ -103,7 +110,7 @@ def _fate(result: xr.Dataset, table: pd.DataFrame, lands: bool) -> list[str]:
     """The budget, and the places that get the most."""
     leading = table.iloc[:NAMED, 0]
     leading = leading[leading >= min(LEAST_NAMED_PERCENT, leading.max())]
-    named = say.joined(f"{places.with_article(name)} ({say.percent(share)})" for name, share in leading.items())
+    named = say.joined(f"{_named(name)} ({say.percent(share)})" for name, share in leading.items())
     where = f"The {'deposit falls' if lands else 'plume lies'} mainly {'on' if lands else 'over'} {named}."
     last = result.isel(time=-1, missing_dims="ignore")
     if not last["emitted"] > 0:
@@ -123,7 +130,7 @@ def _ranking(field: xr.DataArray, heading: str) -> pd.DataFrame:
     east, north = (axis.ravel() for axis in np.meshgrid(*[step * ((np.arange(side) + 0.5) / side - 0.5)] * 2))
     names = places.area_names(lon[kept, None] + east, lat[kept, None] + north).ravel()
     parts = pd.Series(np.repeat(100 * share[kept] / side**2, side**2))
-    percent, kind = parts.groupby(names).sum(), "Country or sea"
+    percent, kind = parts.groupby(names).sum(), BY_COUNTRY
     if percent.max() > ONE_COUNTRY_PERCENT:
         names = places.place_names(lon[kept, None] + east, lat[kept, None] + north).ravel()
         percent, kind = parts.groupby(names).sum(), "Province or sea"
@@ -178,9 +185,19 @@ def _unmapped(result: xr.Dataset, whole: xr.Dataset) -> list[str]:
     return found
 
 
+def _by_a_border(attrs: say.Attrs) -> list[str]:
+    """Much lands close to a source, where a coast or border that is a few km out moves it to the other side."""
+    if (origin := _origin(attrs)) is None:
+        return []
+    around = destination(*origin, np.arange(0, 360, 45), KM_PER_DEGREE * BORDER_DEGREES)
+    is_near = len(set(Regions.countries().locate(*around))) > 1
+    return ["The source is close to a coast or border, so the shares on each side are rough."] * is_near
+
+
 def _cautions(result: xr.Dataset, whole: xr.Dataset) -> list[str]:
     cautions = [
         *_unmapped(result, whole),
+        *_by_a_border(result.attrs),
         "The particle model has not been checked against a tracer experiment, and can be out by a factor of two.",
         "Values are means over a cell and the layer: the air beside a source is worse. Few particles reach the "
         "plume's edge, so it changes with the seed.",

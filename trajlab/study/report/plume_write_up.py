@@ -64,7 +64,7 @@ def _model(result: Any) -> Iterator[str]:
     if attrs["scale"] != "none":
         yield f"The emissions were scaled by {attrs['scale']}."
     fixed = attrs["mixing_depth"]
-    depth = "" if isinstance(fixed, str) else f" The mixing depth was fixed at {fixed:g} m."
+    depth = "" if isinstance(fixed, str) else f" The mixing depth was set to {fixed:g} m, as far as the levels allowed."
     yield f"Turbulence followed the boundary layer (Hanna, 1982) and kept mixed air mixed (Thomson, 1987).{depth}"
     if "conversion" in attrs:
         yield (
@@ -73,6 +73,8 @@ def _model(result: Any) -> Iterator[str]:
             f"{attrs['so4_deposition']:g} cm/s, and washed out at {attrs['so2_washout']:g} and "
             f"{attrs['so4_washout']:g} per mm of rain."
         )
+        if not (result["so2_wet"].any() or result["so4_wet"].any()):
+            yield "The meteorology had no rain on the plume, so nothing was washed out."
     elif attrs["deposition_velocity"]:
         yield f"The tracer was deposited dry at {attrs['deposition_velocity']:g} cm/s."
     yield (

@@ -196,7 +196,7 @@ def note_losses(endings: np.ndarray, notes: Notes) -> None:
         shares = listing(
             f"{round(100 * count / endings.sum(), 1) or 'under 0.1'} % {reason}" for reason, count in lost.items()
         )
-        notes.add(f"Of the particles, {shares}, and were followed no further")
+        notes.add(f"Of the particles, {shares}, with whatever mass they still held")
 
 
 def endings_of(particles: np.ndarray) -> np.ndarray:

@@ -147,7 +147,8 @@ def _note_assumptions(fp: Footprint, remarks: Counter[str], emission: np.ndarray
     outside = fp.settings["hours_outside_zones_percent"]
     blind = outside + (100 - outside) * hours[np.isnan(emission)].sum() / max(hours.sum(), 1e-300)
     if blind > 0.05:
-        notes.add(f"{blind:.3g} % of the time is spent outside the zones or the inventory, where nothing is emitted")
+        remark = f"{blind:.3g} % of the time is spent outside the zones or the inventory, where nothing is emitted"
+        notes.add(remark, quiet=blind < 1)
     if caution := rain_caution(fp.paths):
         notes.add(caution)
     if fp.weighting != Weighting():

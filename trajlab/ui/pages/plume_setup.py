@@ -57,6 +57,8 @@ def outside(met: Meteorology) -> str:
 
 
 def _is_of_plumes(study: Study) -> bool:
+    if not study.has_paths and study.emissions is not None:
+        return True
     return "disperse" in study.settings.get("methods", ()) or "releases" in study.settings
 
 
