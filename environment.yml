@@ -24,6 +24,7 @@ dependencies:
   - openpyxl
   - pandas>=2.2
   - panel>=1.7,<1.10
+  - pillow>=9.1
   - platformdirs
   - pooch
   - psutil

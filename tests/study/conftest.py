@@ -1,11 +1,13 @@
 """A small study in a folder of its own."""
 
+import io
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
+from PIL import Image
 
 import trajlab as tl
 from tests.support import made_paths
@@ -48,7 +50,8 @@ class Desk:
 @pytest.fixture
 def no_pictures(monkeypatch):
     """Drawing takes most of a small run's time."""
-    monkeypatch.setattr("trajlab.study.output.exported_bytes", lambda *_, **__: b"")
+    Image.new("RGB", (1, 1)).save(blank := io.BytesIO(), "PNG")
+    monkeypatch.setattr("trajlab.study.output.exported_bytes", lambda *_, **__: blank.getvalue())
 
 
 @pytest.fixture

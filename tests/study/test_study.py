@@ -43,7 +43,7 @@ def test_check_and_run(folder, capsys):
         xr.load_dataset(results / "pscf.nc").pscf, xr.load_dataset(folder / "pscf-format-1.nc").pscf
     )
     report = (results / "report.html").read_text(encoding="utf-8")
-    assert "<b>sample" not in report and report.count('src="data:image/png') == 4
+    assert "<b>sample" not in report and report.count('src="data:image/webp') == 4
     assert not re.search(r'(src|href)="(?!data:)', report)
     assert before == {path: path.read_bytes() for path in before}
 

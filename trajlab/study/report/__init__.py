@@ -1,6 +1,7 @@
 """The self-contained HTML report of ``trajlab run``: the answer first, and the method last."""
 
 import base64
+import io
 from collections.abc import Mapping, Sequence
 from html import escape
 from importlib.metadata import version
@@ -8,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from PIL import Image
 
 from trajlab._util import markup
 from trajlab.plot.words import typeset
@@ -16,6 +18,10 @@ from trajlab.study.report.tables import table_of
 from trajlab.study.report.write_up import methods_paragraph, references_in
 from trajlab.study.running import Outcome, Run
 
+# The width of the body, in the style below.
+PAGE_PIXELS = 1180
+# The longest side that the format holds.
+WEBP_PIXELS = 16383
 STYLE = """
 body { font: 16px/1.5 system-ui, sans-serif; color: #1f2933; max-width: 1180px; margin: 1.2em auto; padding: 0 1em }
 h1 { margin: 0; font-size: 1.6em } h2 { margin: 0; font-size: 1.25em }
@@ -82,14 +88,18 @@ def _cautions(lines: Sequence[str]) -> str:
     return f'<ul class="cautions">{items}</ul>' if items else ""
 
 
+def _for_screen(png: bytes) -> str:
+    """A picture as an address, at about a sixth of its size for print."""
+    picture, small = Image.open(io.BytesIO(png)).convert("RGB"), io.BytesIO()
+    picture.thumbnail((PAGE_PIXELS, WEBP_PIXELS), Image.Resampling.LANCZOS)
+    picture.save(small, "WEBP", quality=90)
+    return f"data:image/webp;base64,{base64.b64encode(small.getvalue()).decode()}"
+
+
 def _result(outcome: Outcome, pictures: Sequence[bytes], leads: bool) -> str:
     found, method = outcome.found, outcome.method
     about = typeset(outcome.display.about) if outcome.display else method.help if method else ""
-    figures = [
-        f'<figure><img alt="{escape(outcome.title)}" src="data:image/png;base64,{base64.b64encode(one).decode()}">'
-        "</figure>"
-        for one in pictures
-    ]
+    figures = [f'<figure><img alt="{escape(outcome.title)}" src="{_for_screen(one)}"></figure>' for one in pictures]
     beside = _cautions(found.cautions) + table_of(outcome)
     if isinstance(outcome.data, dict):
         body = f'<div class="panels">{"".join(figures)}</div>{beside}'
