@@ -55,6 +55,9 @@ CLAIMS = {
         "darkest over the Atlantic": "cwt.cwt.where(cwt.samples >= 20).to_series().idxmax()[1] < -9",
         "about 0.9 or more": "agreement.iloc[1:4, 1:4].min(axis=None) > 0.88",
         "with the truth at under 0.4": "agreement.Truth.iloc[1:4].max() < 0.4 < agreement.Truth.PSCF",
+        "against about 0.25 above": "agreement.PSCF.iloc[1:4].values == approx(0.25, abs=0.04)",
+        "at 0.7 or more": "tl.rank_agreement(maps | {'PSCF': tl.pscf(fp, so4, count_weights='samples')}, "
+        "min_samples=20).PSCF.iloc[1:4].min() > 0.7",
         "from about 0.3 to 0.4": "together.iloc[:2].round(1).tolist() == [0.3, 0.4]",
         "between about 0.65 and 0.8": "(interval.lower, interval.upper) == approx((0.65, 0.8), abs=0.03)",
     },
