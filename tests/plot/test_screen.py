@@ -2,6 +2,7 @@ import json
 
 import holoviews as hv
 import numpy as np
+import pandas as pd
 import pytest
 from bokeh.models import ColorBar, Div, HoverTool, Plot
 
@@ -117,3 +118,33 @@ def test_the_outline_of_neighbouring_sectors_is_one_ring():
     test = result.assign(q_value=result["hours"].fillna(0) * 0 + (abs(result["bearing"] - 180) < 100))
     (x,) = layer(hv.render(tl.plot.map(result, significant=test)), "marks")["xs"]
     assert len(x) > 20 and not np.isnan(x).any()
+
+
+def _axes_of(plot):
+    return {
+        one.title.text: (type(one.xaxis[0]), one.x_range.start, one.x_range.end, one.y_range.start, one.y_range.end)
+        for one in hv.render(plot).select({"type": Plot})
+    }
+
+
+def test_figures_side_by_side_keep_their_own_axes():
+    def sheet(lon):
+        return tl.plot.map({f"{lon}{name}": field([[1, 2]], [lon, lon + 1], [50.5]) for name in "ab"}, cities=False)
+
+    index = pd.MultiIndex.from_product(
+        [["A"], ["wind_speed", "wind_direction"], pd.date_range("2020", periods=3)],
+        names=["station", "variable", "time"],
+    )
+    pairs = pd.DataFrame({"measured": [1.0, 2, 4, 10, 200, 300], "modelled": [2.0, 3, 4, 30, 180, 350]}, index)
+    series, scatter = tl.plot.stations(pairs), tl.plot.stations(pairs, "wind_direction", against="measured")
+    west, east = sheet(9.5), sheet(99.5)
+    alone = _axes_of(series) | _axes_of(scatter) | _axes_of(west) | _axes_of(east)
+    assert len(alone) == 6 and _axes_of(series + scatter + west + east) == alone
+    assert len({one.x_range for one in hv.render(west).select({"type": Plot})}) == 1
+
+
+def test_an_ensemble_has_one_star():
+    paths = made_paths([[10, 9], [10.5, 9], [9.5, 9], [30, 29]], 50)
+    # The second ensemble has lost its unmoved member.
+    paths = paths.assign_coords(ensemble=("trajectory", [0, 0, 0, 1]), member=("trajectory", [0, 1, 2, 1]))
+    assert list(layer(hv.render(tl.plot.trajectories(paths)), "receptors")["x"]) == [10, 30]

@@ -15,14 +15,15 @@ from trajlab.core.results import main_variable
 from trajlab.plot.choosing import recipe_for
 from trajlab.plot.recipes import scenes_of
 from trajlab.plot.scene import Scene
+from trajlab.plot.screen.margins import wrap_titles
 from trajlab.plot.screen.render import draw, scene_of, update
 from trajlab.plot.screen.theme import marked_synthetic
 from trajlab.ui import internals
 from trajlab.ui.items import Chart, Map, offer
 from trajlab.ui.transfer import Offer
 
-# Pixels that a map spends on its latitude labels, and on its titles, longitude labels and colour bar.
-MAP_MARGINS = (48, 125)
+# Pixels that a map spends on its latitude labels and toolbar, and on its titles, longitude labels and colour bar.
+MAP_MARGINS = (68, 125)
 CHART_HEIGHT = "clamp(260px, 23cqw, 380px)"
 # The style sheet gives --tl-answer-height, and on a narrow screen puts the figures one below the other.
 ANSWER_HEIGHT = "var(--tl-answer-height)"
@@ -130,6 +131,7 @@ class Figures:
         for one, plot in zip(figures, self.plots, strict=True):
             if synthetic and not (one.scene and one.scene.synthetic) and "synthetic" not in plot.tags:
                 plot.title.text = marked_synthetic(plot.title.text)
+                wrap_titles(plot)
             if plot.frame_width and plot.frame_height:
                 _keep_proportions(plot, linked if isinstance(one.item, Map) else None)
             if isinstance(one.item, Map):

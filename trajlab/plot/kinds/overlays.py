@@ -23,7 +23,7 @@ def borders(cities: bool, lon: np.ndarray, lat: np.ndarray) -> Borders:
 def receptor_marks(frame: Frame, lon: np.ndarray, lat: np.ndarray) -> list[Mark]:
     if not 0 < len(lon) <= MOST_RECEPTORS:
         return []
-    size, edge = (15, 1.2) if len(lon) <= FEW_RECEPTORS else (8, 0.6)  # an ensemble's starts would make a blot
+    size, edge = (15, 1.2) if len(lon) <= FEW_RECEPTORS else (8, 0.6)  # many large stars would make a blot
     return [Dots(*frame.xy(lon, lat), "white", size, "black", edge, "star", name="receptors")]
 
 

@@ -118,8 +118,17 @@ def period_of(sets: Sets) -> list[str]:
 
 
 def receptors_in(sets: Sets) -> tuple[np.ndarray, np.ndarray]:
-    lon, lat = np.unique(np.hstack([receptor_positions(one) for one in sets.values()]), axis=1)
+    lon, lat = np.unique(np.hstack([receptor_positions(_unmoved(one)) for one in sets.values()]), axis=1)
     return lon, lat
+
+
+def _unmoved(paths: xr.Dataset) -> xr.Dataset:
+    """An ensemble has one receptor, where its member 0 starts."""
+    if not {"ensemble", "member"} <= set(paths.variables):
+        return paths
+    members = pd.Series(along_trajectory(paths, "member"))
+    lowest = members.groupby(along_trajectory(paths, "ensemble")).transform("min")
+    return paths.isel(trajectory=((members == 0) | (lowest != 0)).to_numpy())
 
 
 def one_line(x: np.ndarray, y: np.ndarray, steps: np.ndarray | None = None) -> np.ndarray:

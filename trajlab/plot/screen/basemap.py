@@ -131,7 +131,7 @@ def _add_details(figure: Any, frame: Frame, mark: Borders) -> None:
 
 def set_up_map(figure: Any, frame: Frame) -> None:
     """Axes in degrees, true proportions, and the tools to move about."""
-    figure.update(aspect_scale=frame.squeeze, min_border_left=42 if frame.in_degrees else 6, min_border_right=10)
+    figure.update(aspect_scale=frame.squeeze, min_border_left=42 if frame.in_degrees else 6)
     figure.background_fill_color = colours.SEA
     # Names stay legible over paths, but hide no receptor or number.
     figure.renderers = sorted(figure.renderers, key=lambda one: (one.name in ON_TOP, one.name == "cities"))

@@ -17,6 +17,23 @@ from trajlab.plot.words import number
 LEGEND_LETTERS = 58
 # The share of a colour bar that the label of an open end keeps clear.
 END_ROOM = 0.14
+# Only the browser knows a figure's width and its font. A break after a space is one of these, and is made anew.
+WRAP_JS = r"""const plot = cb_context.index.find_one(figure)
+if (!(plot?.frame.bbox.width > 0)) return
+const room = plot.bbox.width - plot.frame.bbox.left - 2
+const pen = new OffscreenCanvas(1, 1).getContext("2d")
+for (const title of titles.filter((one) => typeof one.text == "string")) {
+  pen.font = `${title.text_font_style} ${title.text_font_size} ${title.text_font}`
+  const [first, ...words] = title.text.replaceAll(" \n", " ").split(" ")
+  const fits = (text) => pen.measureText(text.split("\n").at(-1)).width <= room
+  const text = words.reduce((done, word) => done + (fits(`${done} ${word}`) ? " " : " \n") + word, first)
+  if (text != title.text) title.setv({text}, {sync: false})
+}
+// Bokeh makes room for more lines by itself in all but the main title.
+setTimeout(() => {
+  const view = plot.views.find_one(figure.title)
+  if (view?.layout?.has_size_changed()) plot.request_layout(true)
+})"""
 
 
 def title_of(scene: Scene) -> str:
@@ -34,6 +51,16 @@ def add_margins(figure: Any, scene: Scene) -> None:
         figure.add_layout(bar, "below")
     if scene.remarks and not scene.frame:
         figure.add_layout(models.Title(name="footnote", standoff=2, **lettering(10, MUTED)), "below")
+    wrap_titles(figure)
+
+
+def wrap_titles(figure: Any) -> None:
+    """Bokeh would cut a line that is wider than the figure."""
+    titles = [figure.title, *(one for one in (*figure.above, *figure.below) if isinstance(one, models.Title))]
+    wrap = models.CustomJS(args={"figure": figure, "titles": titles}, code=WRAP_JS)
+    figure.js_on_change("inner_width", wrap)
+    for title in titles:
+        title.js_on_change("text", wrap)
 
 
 def _mapper_in(figure: Any) -> Any:

@@ -10,6 +10,7 @@ import holoviews as hv
 import numpy as np
 from bokeh import models
 
+from trajlab.plot.projections import Frame
 from trajlab.plot.recipes import Recipe, Untitled, panels_of, recipe_of_scene
 from trajlab.plot.scene import ROSE_REACH, Areas, Axis, Borders, Cells, Mark, Raster, Scene
 from trajlab.plot.screen import basemap, layers, margins
@@ -106,8 +107,15 @@ def _overlay(finish: _Finish, share: float = 1.0) -> Any:
     elements[-1] = elements[-1].opts(
         hooks=hooks, **{name: one for name, one in settings.items() if name != "show_legend"}
     )
-    # Only the maps of one sheet zoom together.
-    return hv.Overlay(elements).opts(hooks=[finish], shared_axes=bool(finish.sheet and scene.frame), **settings)
+    # In a layout HoloViews pools the ranges of all axes with one label, and links them. Only maps of a sheet should be.
+    frame = scene.frame if finish.sheet else None
+    elements = [one.redim.label(**_axis_labels(frame)) if frame else one.opts(axiswise=True) for one in elements]
+    return hv.Overlay(elements).opts(hooks=[finish], shared_axes=bool(frame), axiswise=not frame, **settings)
+
+
+def _axis_labels(frame: Frame) -> dict[str, str]:
+    """Never shown, and alike only for maps of the same frame."""
+    return {name: f"{name} of {frame.left} {frame.right} {frame.bottom} {frame.top}" for name in "xy"}
 
 
 def _usual_options(scene: Scene) -> dict[str, Any]:

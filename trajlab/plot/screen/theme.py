@@ -51,7 +51,7 @@ def glyph_lettering(size: float, colour: str = INK, style: str = "normal") -> di
 
 
 def restyle(figure: Any, boxed: bool) -> None:
-    figure.update(outline_line_color=OUTLINE if boxed else None, toolbar_inner=True, toolbar_location="right")
+    figure.update(outline_line_color=OUTLINE if boxed else None, toolbar_location="right")
     figure.toolbar.update(logo=None, autohide=True)
     figure.title.update(**lettering(13, style="bold"), standoff=3)
     for axis in figure.axis:
