@@ -102,6 +102,7 @@ def test_one_stack_needs_only_winds(desk, write):
         (INVENTORY, "methods = ['pscf']", "no trajectories for pscf"),
         ("[observations]\nsource = 'seen.csv'\n", "start = 2021-01-01", "no weather observations for"),
         ("", "release_at = [50, 11]", "outside"),
+        ("", "releases = [{ lon = 11, lat = 50, rate = 1e13 }]", "in tonnes an hour"),
         ("", "release_at = [11, 50]\nparticles = 1_000_000_000_000", "fewer particles"),
         ("", "releases = [{ lon = 11, lat = 50, hight = 5 }]", "takes only"),
         ("", "", "nothing to compute"),

@@ -20,6 +20,7 @@ from trajlab.study.study import Study, grid_over
 from trajlab.transport.particles.cargo import RATES
 
 HOUR = pd.Timedelta(hours=1)
+MOST_TONNES_AN_HOUR = 1e8
 USUAL_HOURS, USUAL_SPIN_UP_DAYS = 48, 2
 PERIODS, MOST_PERIODS = (1, 3, 6, 12, 24), 60
 POINT_PARTICLES, INVENTORY_PARTICLES = 20_000, 100_000
@@ -176,6 +177,8 @@ def _release_rows(chosen: Mapping[str, Any], window: Window) -> list[dict[str, A
     usual = {"height": chosen["stack_height"], "rate": chosen["release_rate"], "time": window.first}
     usual["duration"] = whole if chosen["release_hours"] is None else chosen["release_hours"]
     rows = [{key: (usual | one)[key] for key in RELEASE_KEYS} for one in given]
+    if (most := max(row["rate"] for row in rows)) > MOST_TONNES_AN_HOUR:
+        raise InputError(f"A release's rate is in tonnes an hour here, and {most:g} is more than any volcano emits.")
     if (first := min(utc(row["time"]) for row in rows)) != window.first:
         raise InputError(
             f"The run begins with the first release, at {first:%Y-%m-%d %H:%M}. Remove plume_start, or that time."

@@ -12,8 +12,8 @@ from trajlab.stats.findings import wording as say
 from trajlab.stats.findings.assessment import Assessment
 from trajlab.stats.findings.attribution import corrections, leading, places_of, ranked_regions
 from trajlab.stats.findings.spots import Map
+from trajlab.stats.inversion.search import LEAST_SKILL
 
-LEAST_SKILL = 0.05
 # The inversion's own notes, which the findings say in their own words.
 SAID_HERE = ("The map predicts left-out samples", "Losses explain this record")
 LITTLE_GAIN = 0.1
@@ -100,7 +100,8 @@ def _trust(attrs: say.Attrs) -> str:
             "peaks."
         )
     level = "low" if gain < LITTLE_GAIN / 2 else "moderate" if gain < LITTLE_GAIN * 1.5 else "fair"
-    level = "low" if attrs["gain_in_standard_errors"] < 3 else level
+    is_unsteady = attrs["gain_in_standard_errors"] < 3
+    level = "low, as the map's gain is not steady through the record" if is_unsteady else level
     return (
         f"Trust is {level}: the model explains {100 * skill:.0f} % of the variance of samples left out of the fit, "
         f"against {max(0, 100 * (skill - gain)):.0f} % with cycles and calm air alone."

@@ -7,7 +7,7 @@ import numpy as np
 
 from trajlab.stats.inversion.design import Design, Transport
 from trajlab.stats.inversion.record import BLOCKS, Record
-from trajlab.stats.inversion.search import CONVINCING, Search, Settings, certainty, gain_over, without_map
+from trajlab.stats.inversion.search import CONVINCING, LEAST_SKILL, Search, Settings, certainty, gain_over, without_map
 from trajlab.stats.inversion.solution import Solution, scaled_to
 from trajlab.stats.smoothing import blurred
 
@@ -106,7 +106,8 @@ def _sources_or_losses(
     surplus = record.concentration - record.in_units(baselines[sources])
     if np.mean((surplus - surplus.mean()) ** 3) > PEAKED * surplus.std() ** 3:
         needed = -CONVINCING
-    explained = certainty(errors(sources, mapped=False) - errors(losses)) > CONVINCING
+    skill = 1 - errors(losses).sum() / (len(surplus) * record.concentration.var() + 1e-300)
+    explained = skill > LEAST_SKILL and certainty(errors(sources, mapped=False) - errors(losses)) > CONVINCING
     winner = losses if explained and lead < needed else sources
     if winner is sources and likely is losses:
         best[sources] = sources.climb()

@@ -42,6 +42,8 @@ DOUBT = 0.7
 # A gain of this many standard errors is taken as more than chance.
 CONVINCING = 2.0
 NEGLIGIBLE_GAIN = 0.005
+# A model that predicts less of the variance than this explains nothing.
+LEAST_SKILL = 0.05
 # A move must gain this many standard errors, so that settings stay usual ones where the data are indifferent.
 LEAST_GAIN = 0.3
 LEAST_GAIN_FOR_MORE_SOURCES = 1.0

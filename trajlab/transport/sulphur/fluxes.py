@@ -119,6 +119,7 @@ def scale_factors(names: list[str], scale: Scale) -> np.ndarray:
         number = borders.countries().number(str(label))
         name = label if label in names or number < 0 else borders.countries().names[number]
         if name not in names:
-            raise InputError(f"{label!r} emits nothing in these zones. Those that do: {listing(names, 80)}.")
+            misspelt = ", and is no country's name" * (number < 0)
+            raise InputError(f"{label!r} emits nothing in these zones{misspelt}. Those that do: {listing(names, 80)}.")
         factors[names.index(name)] = factor
     return factors
