@@ -27,9 +27,11 @@ for (const title of titles.filter((one) => typeof one.text == "string")) {
   const [first, ...words] = title.text.replaceAll(" \n", " ").split(" ")
   const fits = (text) => pen.measureText(text.split("\n").at(-1)).width <= room
   const text = words.reduce((done, word) => done + (fits(`${done} ${word}`) ? " " : " \n") + word, first)
-  if (text != title.text) title.setv({text}, {sync: false})
+  if (text == title.text) continue
+  title.setv({text}, {sync: false})
+  plot.request_layout(true)
 }
-// Bokeh makes room for more lines by itself in all but the main title.
+// Bokeh does not notice when a new main title has fewer lines.
 setTimeout(() => {
   const view = plot.views.find_one(figure.title)
   if (view?.layout?.has_size_changed()) plot.request_layout(true)
