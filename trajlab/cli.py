@@ -192,6 +192,7 @@ def _lab(options: argparse.Namespace) -> int:
 @contextmanager
 def _status(doing: str) -> Iterator[Callable[[object], None]]:
     """One line on a terminal that says what is being done, and for how long."""
+    tqdm.monitor_interval = 0  # its thread would rule out forks
     with tqdm(desc=doing, bar_format="{desc} [{elapsed}]", leave=False, disable=None) as line:
         yield lambda what: line.set_description_str(f"{doing}: {what}")
 

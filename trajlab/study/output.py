@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable, Collection, Iterator, Mapping
+from importlib import import_module
 from pathlib import Path
 from typing import Any
 
@@ -10,11 +11,12 @@ import xarray as xr
 from trajlab._util.errors import InputError, listing
 from trajlab._util.files import file_stem
 from trajlab._util.folders import other_files, replacing_folder
+from trajlab._util.forks import in_forks
 from trajlab.plot.exporting import FIGURES, export, exported_bytes, formats_for
 from trajlab.study.display import Piece
 from trajlab.study.file import refuse_to_overwrite
 from trajlab.study.methods import METHODS
-from trajlab.study.report import report
+from trajlab.study.report import for_screen, report
 from trajlab.study.running import Outcome, Run
 
 REPORT = "report.html"
@@ -45,11 +47,22 @@ def write(run: Run, folder: Path, wanted: Collection[str], progress: Callable[[s
     }
     refuse_to_overwrite(run.study, [folder / name for name in (REPORT, *files)])
     with replacing_folder(folder, _of_first_release(folder)) as draft:
-        for name, file in files.items():
-            progress(name)
+        pictured = {f"{file.stem}.png": file for group in figures.values() for file in group}
+
+        def written(name: str) -> str:
+            """The file, if it is wanted; and the picture for the report, if it is one."""
+            file = files.get(name) or pictured[name]
+            if name not in files:
+                return for_screen(exported_bytes(file.data, name, **file.options))
             export(file.data, draft.path / name, **file.options)
-        progress(REPORT)
-        pictures = {name: [_picture(file, draft.path) for file in group] for name, group in figures.items()}
+            return for_screen((draft.path / name).read_bytes()) if name in pictured else ""
+
+        import_module("trajlab.plot.printed.page")  # once, and not in each fork
+        names, addresses = list(pictured | files), {}
+        for name, address in zip(names, in_forks(written, names), strict=True):
+            progress(name)
+            addresses[name] = address
+        pictures = {name: [addresses[f"{file.stem}.png"] for file in group] for name, group in figures.items()}
         (draft.path / REPORT).write_text(report(run, pictures), encoding="utf-8")
     lines = list(draft.notes)
     if alike := [path.name for path in other_files(folder) if path.stem in METHODS]:
@@ -83,11 +96,6 @@ def _figures(outcome: Outcome, settings: Mapping[str, Any]) -> Iterator[Piece]:
     yield Piece(outcome.name, outcome.data, {name: one for name, one in options.items() if one is not None})
     for name, kind in method.charts.items() if method else ():
         yield Piece(f"{outcome.name}_{name}", outcome.data, {"kind": kind})
-
-
-def _picture(file: Piece, folder: Path) -> bytes:
-    written = folder / f"{file.stem}.png"
-    return written.read_bytes() if written.is_file() else exported_bytes(file.data, written.name, **file.options)
 
 
 def _of_first_release(folder: Path) -> Callable[[Path], bool]:

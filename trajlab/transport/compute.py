@@ -12,6 +12,7 @@ import xarray as xr
 from trajlab._util import limits
 from trajlab._util.capacity import require_memory, within_memory
 from trajlab._util.errors import InputError, Notes, listing, notes_in, require_choice, warn
+from trajlab._util.forks import core_count
 from trajlab._util.partitions import run_partitions
 from trajlab.core.branches import LAYER_EDGES
 from trajlab.core.sphere import wrap_longitude
@@ -23,7 +24,7 @@ from trajlab.met.progress import Progress, reporter
 from trajlab.met.slices import Recipe
 from trajlab.transport import branching, checks, codes
 from trajlab.transport.starts import START_COLUMNS, checked_starts, start_labels
-from trajlab.transport.time_loop import core_count, step_through_time
+from trajlab.transport.time_loop import step_through_time
 
 VERTICAL_MOTIONS = ("kinematic", "isobaric", "isentropic", "layer_mean", "divergence", "branching")
 MAX_BRANCHES = 32

@@ -1,6 +1,5 @@
 """Passes once through the meteorology, moving every parcel that is under way while the next slice is read."""
 
-import os
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
@@ -83,7 +82,3 @@ def step_through_time(
                 del interval
             yield done, len(intervals), rows
     status[status <= codes.RUNNING] = codes.NO_TIME
-
-
-def core_count() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

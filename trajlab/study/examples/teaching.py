@@ -3,7 +3,6 @@
 import contextlib
 import warnings
 import zipfile
-from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from itertools import product
 
@@ -13,13 +12,13 @@ import xarray as xr
 
 from trajlab._util.errors import InputError, InputWarning
 from trajlab._util.files import cache_folder, replacing
+from trajlab._util.forks import in_forks
 from trajlab.core.trajectories import describe_variables
 from trajlab.met.formats import teaching as flow
 from trajlab.study.examples import TITLES, sources, stations
 from trajlab.study.study import Measurements, Study
 from trajlab.transport.compute import compute_trajectories
 from trajlab.transport.starts import start_schedule
-from trajlab.transport.time_loop import core_count
 
 # Raise this when the flow, the integrator or the measurements change, so that old caches are not used.
 EDITION = 4
@@ -84,17 +83,21 @@ def _computed(starts: pd.DataFrame) -> dict[str, np.ndarray]:
     stored: dict[str, np.ndarray] = {name: np.empty((count, HOURS + 1), np.float32) for name in VARIABLES}
     stored["end_reason"] = np.empty(count, "S32")
 
-    def fill(model: int, year: int) -> None:
-        part, met = starts[starts["time"].dt.year == year], flow.TeachingFlow(model, MODEL_STEPS[model])
+    def year_of(job: tuple[int, pd.DataFrame]) -> dict[str, np.ndarray]:
+        model, part = job
+        met = flow.TeachingFlow(model, MODEL_STEPS[model])
         paths = compute_trajectories(met, part, hours=-HOURS, progress=False, workers=1)
         # HYSPLIT prints rain to a tenth, and the thresholds of the theses are tenths.
         paths["rain"] = paths["rain"].round(1)
-        for name, values in stored.items():
-            values[model * len(starts) + part.index] = paths[name].values
+        return {name: paths[name].values.astype(values.dtype) for name, values in stored.items()}
 
     # Too few parcels are under way at a time to share them among the cores, so the years are shared.
-    with warnings.catch_warnings(action="ignore", category=InputWarning), ThreadPoolExecutor(core_count()) as pool:
-        list(pool.map(lambda job: fill(*job), product(range(len(MODELS)), starts["time"].dt.year.unique())))
+    jobs = list(product(range(len(MODELS)), (part for _, part in starts.groupby(starts["time"].dt.year))))
+    with warnings.catch_warnings(action="ignore", category=InputWarning):
+        year_of((0, starts[:1]))  # loads the integrator once, and not in each fork
+        for (model, part), found in zip(jobs, in_forks(year_of, jobs), strict=True):
+            for name, values in found.items():
+                stored[name][model * len(starts) + part.index] = values
     return stored
 
 

@@ -45,8 +45,8 @@ pre { background: #f4f6f8; padding: 1em; overflow: auto; font-size: 13px }
 """
 
 
-def report(run: Run, pictures: Mapping[str, Sequence[bytes]]) -> str:
-    """``pictures`` holds each result's figures as PNG, its main one first."""
+def report(run: Run, pictures: Mapping[str, Sequence[str]]) -> str:
+    """``pictures`` holds each result's figures from ``for_screen``, its main one first."""
     study, paragraph = run.study, methods_paragraph(run)
     chosen = with_defaults(study, study.settings)
     used = [chosen["species"], *(chosen["covariates"] or ())]
@@ -88,18 +88,18 @@ def _cautions(lines: Sequence[str]) -> str:
     return f'<ul class="cautions">{items}</ul>' if items else ""
 
 
-def _for_screen(png: bytes) -> str:
+def for_screen(png: bytes) -> str:
     """A picture as an address, at about a sixth of its size for print."""
     picture, small = Image.open(io.BytesIO(png)).convert("RGB"), io.BytesIO()
-    picture.thumbnail((PAGE_PIXELS, WEBP_PIXELS), Image.Resampling.LANCZOS)
-    picture.save(small, "WEBP", quality=90)
+    picture.thumbnail((PAGE_PIXELS, WEBP_PIXELS), Image.Resampling.HAMMING)
+    picture.save(small, "WEBP", quality=90, method=1)
     return f"data:image/webp;base64,{base64.b64encode(small.getvalue()).decode()}"
 
 
-def _result(outcome: Outcome, pictures: Sequence[bytes], leads: bool) -> str:
+def _result(outcome: Outcome, pictures: Sequence[str], leads: bool) -> str:
     found, method = outcome.found, outcome.method
     about = typeset(outcome.display.about) if outcome.display else method.help if method else ""
-    figures = [f'<figure><img alt="{escape(outcome.title)}" src="{_for_screen(one)}"></figure>' for one in pictures]
+    figures = [f'<figure><img alt="{escape(outcome.title)}" src="{one}"></figure>' for one in pictures]
     beside = _cautions(found.cautions) + table_of(outcome)
     if isinstance(outcome.data, dict):
         body = f'<div class="panels">{"".join(figures)}</div>{beside}'

@@ -11,6 +11,7 @@ import pandas as pd
 
 from trajlab._util.capacity import require_memory, require_time
 from trajlab._util.errors import InputError, Notes, listing, require_count
+from trajlab._util.forks import core_count
 from trajlab.core.sphere import position_label, unit_vectors
 from trajlab.core.weights import positive
 from trajlab.met import open_files, slices
@@ -19,7 +20,7 @@ from trajlab.met.meteorology import Meteorology
 from trajlab.transport import checks, codes
 from trajlab.transport.compute import BYTES_PER_POINT, SECOND, vertical_coordinate
 from trajlab.transport.particles.records import PARTICLE, SIGHTING
-from trajlab.transport.time_loop import PARCELS_PER_TASK, core_count
+from trajlab.transport.time_loop import PARCELS_PER_TASK
 
 STEP = 1200.0  # s
 ASSUMED_DEPTH = 1000.0  # m

@@ -1,0 +1,53 @@
+"""Work that holds Python's lock, and so gains nothing from threads, shared among forks of this process."""
+
+import multiprocessing
+import os
+import sys
+import threading
+import warnings
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ProcessPoolExecutor
+from typing import Any, TypeVar
+
+Job = TypeVar("Job")
+Result = TypeVar("Result")
+# Each needs memory of its own.
+MOST_FORKS = 4
+
+_work: Callable[[int], Any]  # in a fork
+
+
+def core_count() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def in_forks(function: Callable[[Job], Result], jobs: Sequence[Job]) -> Iterator[Result]:
+    """``map``, with the same errors and warnings. Only the results are copied, so the jobs need not be picklable.
+
+    It works in this process where a fork is unsafe: off Linux, and beside other threads, as in Jupyter or with Dask.
+    """
+    count = min(core_count(), len(jobs), MOST_FORKS)
+    if count < 2 or sys.platform != "linux" or threading.active_count() > 1 or multiprocessing.current_process().daemon:
+        yield from map(function, jobs)
+        return
+    pool = ProcessPoolExecutor(count, multiprocessing.get_context("fork"), _keep, (lambda n: function(jobs[n]),))
+    try:
+        # The threads of OpenBLAS and of Arrow's allocator, which both provide for a fork.
+        with warnings.catch_warnings(action="ignore", category=DeprecationWarning):
+            outcomes = pool.map(_carry_out, range(len(jobs)))
+        for result, warned in outcomes:
+            for warning in warned:
+                warnings.warn(warning, stacklevel=2)
+            yield result
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+def _keep(work: Callable[[int], Any]) -> None:
+    global _work
+    _work = work
+
+
+def _carry_out(number: int) -> tuple[Any, list[Any]]:
+    with warnings.catch_warnings(record=True) as caught:
+        return _work(number), [one.message for one in caught]
