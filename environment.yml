@@ -36,6 +36,7 @@ dependencies:
   - requests
   - scipy>=1.13
   - shapely>=2.1
+  - threadpoolctl
   - tifffile
   - tomli-w
   - tqdm

@@ -43,9 +43,17 @@ def in_forks(function: Callable[[Job], Result], jobs: Sequence[Job]) -> Iterator
         pool.shutdown(cancel_futures=True)
 
 
+def one_blas_thread() -> Any:
+    """From now, or within ``with``. Over many small products, more threads only spin and take the others' cores."""
+    from threadpoolctl import threadpool_limits
+
+    return threadpool_limits(1, "blas")
+
+
 def _keep(work: Callable[[int], Any]) -> None:
     global _work
     _work = work
+    one_blas_thread()
 
 
 def _carry_out(number: int) -> tuple[Any, list[Any]]:

@@ -141,8 +141,8 @@ class Figures:
             plot.update(frame_width=None, frame_height=None, width=None, height=None, sizing_mode="stretch_both")
             if one.scene:
                 # Or the browser would send back every array that it is sent, and late enough to undo the next.
-                for model in plot.references():
-                    model.syncable = False
+                for renderer in plot.renderers:
+                    renderer.data_source.syncable = False
         styles = {
             "display": "grid",
             "grid-template-columns": f"var(--tl-narrow-columns, repeat({columns}, minmax(0, 1fr)))",

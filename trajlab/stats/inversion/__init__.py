@@ -7,6 +7,7 @@
 import sys
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from importlib import import_module
 from itertools import count
 from typing import Any
 
@@ -16,6 +17,7 @@ import xarray as xr
 
 from trajlab._util.capacity import within_memory
 from trajlab._util.errors import InputError, Notes, listing, require_count
+from trajlab._util.forks import one_blas_thread
 from trajlab.core.footprints import Footprint
 from trajlab.core.trajectories import receptor_labels
 from trajlab.core.weights import positive
@@ -126,7 +128,12 @@ def invert(
 
     work = f"An inversion of {len(record.time):,} samples"
     needed = 12 * len(record.time) * min(MOST_CANDIDATES, int(seen.sum()))
-    with within_memory(work, "Use daily means, a shorter period or larger zones.", needed), _ticks(progress) as tick:
+    import_module("scipy.linalg")  # whose own BLAS must be loaded to be limited
+    with (
+        within_memory(work, "Use daily means, a shorter period or larger zones.", needed),
+        _ticks(progress) as tick,
+        one_blas_thread(),
+    ):
         design = Design(stations, seen, None if width is None else positive("width", width, "kilometres"))
         random = np.random.default_rng(seed)
         if inventory is None:
