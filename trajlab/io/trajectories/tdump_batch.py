@@ -42,10 +42,19 @@ class Reader:
     def read(self, files: list[File]) -> tuple[list[Runs], list[File]]:
         """The trajectories of the regular files, and the other files in their order."""
         alike: dict[tuple, list[Candidate]] = defaultdict(list)
+        known: tuple[tdump.Header, tuple] | None = None
+        before, after, end = b"", b"", 0
         for place, file in enumerate(files):
-            if (found := HEADER.match(file.data)) and (known := self._header(file, found)):
-                body = memoryview(file.data)[found.end() :]
-                alike[known[1]].append(Candidate(place, file.name, known[0], found[2], body))
+            data = file.data
+            # Neighbours mostly differ in their starts alone, which are checked with the endpoints.
+            if not (known and data.startswith(before) and data.startswith(after, end - 1)):
+                found = HEADER.match(data)
+                known = self._header(file, found) if found else None
+                if not (found and known):
+                    continue
+                (begin, end), body, group = found.span(2), found.end(), alike[known[1]]
+                before, after = data[:begin], data[end - 1 : body]
+            group.append(Candidate(place, file.name, known[0], data[begin:end], memoryview(data)[body:]))
         batches = [batch for group in alike.values() if (batch := self._batch(group))]
         taken = {candidate.place for _, candidates in batches for candidate in candidates}
         return [runs for runs, _ in batches], [file for place, file in enumerate(files) if place not in taken]
