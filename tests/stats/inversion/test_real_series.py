@@ -89,6 +89,11 @@ def test_peaks_that_only_fast_air_brings_are_no_losses():
     assert tl.invert(fp, values).attrs["verdict"] != "losses"
 
 
+def test_noise_that_losses_fit_better_but_cannot_predict_is_no_losses():
+    fp = tl.footprint(wandering_paths(47).isel(age=slice(0, None, 6)), tl.Grid(0, 20, 40, 60, 2))
+    assert tl.invert(fp, daily(np.random.default_rng(39).normal(20, 3, 47))).attrs["verdict"] == "nothing"
+
+
 def test_a_flat_record_has_no_sources():
     assert tl.invert(FP, daily([5] * 119 + [0])).attrs["verdict"] == "nothing"
 
