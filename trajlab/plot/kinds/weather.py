@@ -26,9 +26,9 @@ CONTOUR_STEPS = {"sea_level_pressure": (4, 2, 1, 8, 16), "geopotential_height": 
 LIGHTEST_RAIN = 0.05
 ARROWS_ACROSS = 22
 # An arrow of so many m/s reaches its neighbour.
+ARROW_SPEED = 20
 # Lighter branches get no dot.
 DOTTED_WEIGHT = 0.1
-ARROW_SPEED = 20
 MOST_PARCELS = 200
 PIXELS_ACROSS = 400
 

@@ -13,6 +13,7 @@ from trajlab.core.results import thin_zones
 from trajlab.stats.inversion.design import Design
 from trajlab.stats.inversion.judging import Judgement
 from trajlab.stats.inversion.record import FOLDS, Station
+from trajlab.stats.inversion.search import LEAST_SKILL
 from trajlab.stats.inversion.solution import Solution, scaled_to
 from trajlab.stats.matching import Variables, ratio
 
@@ -156,7 +157,7 @@ def _episodes(design: Design, solution: Solution, judged: Judgement, scale: floa
 def _note_doubts(attrs: dict[str, Any], notes: Notes) -> None:
     if attrs["verdict"] == "losses":
         notes.add("Losses explain this record better than sources do, so source is 0. The variable loss maps them")
-    elif attrs["skill"] < 0.05:
+    elif attrs["skill"] < LEAST_SKILL:
         notes.add(f"The map predicts left-out samples hardly better than their mean (skill {attrs['skill']:.2f})")
     elif attrs["verdict"] != "sources":
         notes.add("The map predicts left-out samples no better than cycles and calm air alone, so it is scaled down")
