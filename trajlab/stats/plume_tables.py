@@ -13,6 +13,7 @@ from trajlab.core.periods import at_place, whole_run
 
 MICROGRAMS_PER_TONNE = 1e12
 BUDGET = ("emitted", "airborne", "deposited", "carried_out")
+DEPOSITS = {"so2_dry": "SO2, dry", "so2_wet": "SO2, wet", "so4_dry": "Sulphate, dry", "so4_wet": "Sulphate, wet"}
 IN_MILLIGRAMS = {"µg/m²": "mg/m²", "µg/l": "mg/l"}
 
 
@@ -61,6 +62,11 @@ def sulphur_variable(species: object) -> str | None:
     if any(word in name for word in ("so4", "sulfate", "sulphate")):
         return "so4"
     return "so2" if any(word in name for word in ("so2", "sulfurdioxide", "sulphurdioxide")) else None
+
+
+def sulphur_first(species: Sequence[str]) -> list[str]:
+    """Those that a run with sulphur has, and then the others."""
+    return sorted(species, key=lambda name: sulphur_variable(name) is None)
 
 
 def scenario_change(base: xr.Dataset, scenario: xr.Dataset) -> xr.Dataset:

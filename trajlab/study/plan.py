@@ -8,7 +8,7 @@ from trajlab.core.branches import trajectory_count
 from trajlab.core.selection import select
 from trajlab.core.trajectories import is_forward, period
 from trajlab.core.zones import Grid
-from trajlab.stats.plume_tables import sulphur_variable
+from trajlab.stats.plume_tables import sulphur_first
 from trajlab.study import plumes
 from trajlab.study.calls import Call, Name, as_python, run, try_out
 from trajlab.study.methods import METHODS, WORKFLOWS, keywords_for
@@ -51,7 +51,7 @@ def with_defaults(study: Study, settings: Mapping[str, Any]) -> dict[str, Any]:
     chosen |= {"receptor": next(iter(study.receptors), None), "model": study.default_model} | stated
     measured = study.species(chosen["receptor"])
     if chosen["sulphur"] and (not study.has_paths or "disperse" in (chosen["methods"] or ())):
-        measured.sort(key=lambda name: not sulphur_variable(name))
+        measured = sulphur_first(measured)
     chosen["species"] = chosen["species"] or next(iter(measured), None)
     chosen["model"] = None if chosen["model"] == "all" else chosen["model"]
     if chosen["methods"] is None and not study.has_paths:

@@ -15,6 +15,7 @@ from trajlab.stats import plume_tables
 from trajlab.stats.findings import Assessment, assess, plume_parts
 from trajlab.stats.findings import wording as say
 from trajlab.stats.findings.weather import summary
+from trajlab.stats.plume_tables import DEPOSITS
 from trajlab.stats.weather_scores import UNITS
 from trajlab.study import plumes
 from trajlab.study.display import Display, Piece
@@ -22,7 +23,6 @@ from trajlab.study.study import GRID_EDGES, Study
 
 Results = Mapping[str, Any]
 
-DEPOSITS = {"so2_dry": "SO2, dry", "so2_wet": "SO2, wet", "so4_dry": "Sulphate, dry", "so4_wet": "Sulphate, wet"}
 PANELS, LISTED = 6, 12
 AROUND_AN_EPISODE = pd.Timedelta(days=45)
 NOISY = "One cell holds few particles. Run another seed to see the noise, and more particles to lower it."

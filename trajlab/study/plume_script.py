@@ -10,11 +10,12 @@ from trajlab._util.errors import InputError
 from trajlab.core.selection import select
 from trajlab.io.emissions.roles import is_pollutant
 from trajlab.stats import plume_tables
+from trajlab.stats.plume_tables import DEPOSITS
 from trajlab.stats.verification import verify
 from trajlab.study import plume_displays, plumes
 from trajlab.study.calls import Call, Name
 from trajlab.study.methods import METHODS
-from trajlab.study.plume_displays import DEPOSITS, PlumeDisplays
+from trajlab.study.plume_displays import PlumeDisplays
 from trajlab.study.script import ALL_PATHS, Script
 from trajlab.transport.particles.cargo import RATES
 from trajlab.transport.particles.plumes import disperse

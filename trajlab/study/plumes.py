@@ -1,7 +1,7 @@
 """From a study's settings to the arguments of ``disperse``, for a run and for the pages alike."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -107,7 +107,7 @@ def window_of(study: Study, chosen: Mapping[str, Any]) -> Window:
         hours = left if 0 < left < USUAL_HOURS else USUAL_HOURS
     if not hours:
         raise InputError("plume_hours must be above 0.")
-    every = chosen["plume_every"] or _period(hours)
+    every = chosen["plume_every"] or period_for(hours, PERIODS, MOST_PERIODS)
     if chosen["plume_hours"] is None:
         hours = _in_whole(every, hours)
     elif not math.isclose(_in_whole(every, hours), hours):
@@ -125,9 +125,10 @@ def _in_whole(every: float, hours: float) -> float:
     return math.ceil(hours / every - 1e-9) * every
 
 
-def _period(hours: float) -> float:
-    fitting: list[float] = [one for one in PERIODS if hours % one == 0] or [hours]
-    return next((one for one in fitting if hours / one <= MOST_PERIODS), fitting[-1])
+def period_for(hours: float, periods: Sequence[float], most: int) -> float:
+    """The shortest of ``periods`` that divides the run into no more than ``most`` parts."""
+    fitting = [one for one in periods if hours % one == 0] or [hours]
+    return next((one for one in fitting if hours / one <= most), fitting[-1])
 
 
 def _episode(

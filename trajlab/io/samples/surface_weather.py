@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from trajlab._util.errors import InputError, Notes, listing
+from trajlab.core.zones.sectors import COMPASS
 from trajlab.io.parsing.numbers import numbers, required_numbers
 from trajlab.io.parsing.opener import File, files
 from trajlab.io.parsing.table import Table, from_frame, read_table
@@ -22,8 +23,7 @@ TITLES = {
     "wind_direction": ("wind direction", "wind dir", "wd", "wdir"),
 }
 PLACE = {"lon": ("lon", "longitude"), "lat": ("lat", "latitude")}
-POINTS = ("N", "NNE", "NE", "ENE", "E", "ESE", "SE", "SSE", "S", "SSW", "SW", "WSW", "W", "WNW", "NW", "NNW")
-COMPASS = {name: 22.5 * number for number, name in enumerate(POINTS)}
+BEARINGS = {name: 22.5 * number for number, name in enumerate(COMPASS)}
 
 
 def read_surface_weather(
@@ -54,7 +54,7 @@ def read_surface_weather(
     times = to_utc(stamps, time_zone(zone), pd.factorize(names)[0])
     values = {name: numbers(table, column) for name, column in found.items() if name in TITLES}
     if "wind_direction" in values:
-        points = table.cells[found["wind_direction"]].astype(str).str.strip().str.upper().map(COMPASS)
+        points = table.cells[found["wind_direction"]].astype(str).str.strip().str.upper().map(BEARINGS)
         values["wind_direction"] = np.where(points.isna(), values["wind_direction"], points.to_numpy(float))
     units = {name: table.units.get(found[name]) or split_units(found[name])[1] for name in values}
     return pd.DataFrame({"station": names, "time": times, "lon": lon, "lat": lat, **values}), units

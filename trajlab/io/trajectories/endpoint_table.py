@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from trajlab._util.errors import InputError, Notes, listing
+from trajlab.core.branches import LAYER_EDGES
 from trajlab.core.trajectories import VARIABLES
 from trajlab.io.parsing import times
 from trajlab.io.parsing.numbers import numbers
@@ -21,7 +22,7 @@ WITH_UNIT = r"^([-+]?[\d.,]*\d)\s*([^\d\s.,].*)$"
 POINT = r"POINT ?Z? ?\((\S+) (\S+)(?: (\S+))?\)"
 IDENTITY = ("trajectory", "receptor", "model", "start_height")
 # What a run can hold constant. Any other variable that never changes along a run was merged in by its arrival.
-CONSERVED = ("lon", "lat", "height", "altitude", "pressure", "potential_temperature", "layer_bottom", "layer_top")
+CONSERVED = ("lon", "lat", "height", "altitude", "pressure", "potential_temperature", *LAYER_EDGES)
 # What openair, splitr, TrajStat, PySPLIT and MONET call the age, in the tables that they make of HYSPLIT's output.
 HYSPLIT_AGES = ("hourinc", "houralong", "agehour", "timestep", "trajage")
 

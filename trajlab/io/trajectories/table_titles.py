@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from functools import lru_cache
 
 from trajlab._util.errors import InputError, listing
+from trajlab.core.branches import LAYER_EDGES
 from trajlab.core.trajectories import VARIABLES
 from trajlab.io.parsing import times
 from trajlab.io.parsing.table import Table
@@ -36,7 +37,7 @@ USUAL_NAMES = {
     "terrain": ("terrain", "terr_msl"),
     "start_height": ("start_height", "height_i"),
     **{name: (name,) for name in ("specific_humidity", "mixing_ratio", "solar_flux", "u", "v", "omega")},
-    **{name: (name,) for name in ("layer_bottom", "layer_top")},
+    **{name: (name,) for name in LAYER_EDGES},
     **{name: (name,) for name in ("start_lon", "start_lat", "start_pressure", "start_fraction")},
 }
 STAMPS = ("start_time", "time")

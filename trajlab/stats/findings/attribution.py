@@ -16,7 +16,6 @@ from trajlab.stats.findings.assessment import Assessment
 from trajlab.stats.findings.spots import MOST_SPOTS, Map
 from trajlab.stats.shares import DOMINANT_PERCENT, share_table
 
-# A country with more of the whole than this is broken down by province.
 ROW_WORDS = {OPEN_SEA: "the open sea", OTHER_LAND: "land outside these regions"}
 INVENTORY_ONLY = (
     "It rests on the inventory and the paths alone: no measurement checks it, and what the inventory lacks is missed."

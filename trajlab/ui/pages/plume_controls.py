@@ -6,7 +6,7 @@ from typing import Any
 
 from trajlab._util.errors import InputError
 from trajlab.core.trajectories import utc
-from trajlab.stats.plume_tables import sulphur_variable
+from trajlab.stats.plume_tables import sulphur_first
 from trajlab.study.setting import NUMBER, is_of_type
 from trajlab.study.settings import SETTINGS
 from trajlab.study.study import Study
@@ -61,8 +61,7 @@ def _of_a_point(release: str) -> bool:
 
 
 def _first_species(study: Study, receptor: str | None) -> str | None:
-    """One that the model has, if any is measured."""
-    return min(study.species(receptor), key=lambda name: sulphur_variable(name) is None, default=None)
+    return next(iter(sulphur_first(study.species(receptor))), None)
 
 
 GROUPS = {

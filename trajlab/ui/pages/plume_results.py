@@ -10,18 +10,18 @@ import xarray as xr
 import trajlab as tl
 from trajlab.core.periods import OFF_THE_GRID, at_place, span_of, whole_run
 from trajlab.plot.words import amount
-from trajlab.stats.plume_tables import budget_table, exchange_table, receipts, sulphur_variable
+from trajlab.stats.plume_tables import DEPOSITS, budget_table, exchange_table, receipts, sulphur_variable
 from trajlab.study.setting import NUMBER, Setting
-from trajlab.study.study import Study
+from trajlab.study.study import GRID_EDGES, Study
 from trajlab.ui.controls import choice, slider, spec_of
 from trajlab.ui.items import Chart, Map, Table
 from trajlab.ui.page import Page
 from trajlab.ui.pages.common import Items
+from trajlab.ui.pages.plume_setup import samples_during
 
 Follow = Callable[..., xr.Dataset]  # disperse with the page's settings. It takes what to say, and further keywords
 Scale = float | dict[str, float]
 BUDGET = ("Emitted", "In the air", "Deposited", "Left the meteorology")
-DEPOSITS = ("so2_dry", "so2_wet", "so4_dry", "so4_wet")
 DECADES = 3
 RECEIVERS, RECEIVERS_OF_SCENARIO = 7, 12
 FEWEST_TO_SCORE = 5
@@ -30,7 +30,7 @@ NO_SULPHUR = "This needs sulphur. Tick Sulphur in the side panel."
 
 
 def whole_map(run: xr.Dataset, variable: str, **options: Any) -> Map:
-    edges = tuple(run.attrs[edge] for edge in ("west", "east", "south", "north"))
+    edges = tuple(run.attrs[edge] for edge in GRID_EDGES)
     return Map(run, variable, options={"kind": "plume", "extent": edges, **options})
 
 
@@ -107,7 +107,7 @@ def station(study: Study, run: xr.Dataset, receptor: str | None, species: str | 
     modelled = cell[variable or ("so2" if "so2" in run else "concentration")]
     name = {"so2": "SO2", "so4": "Sulphate"}.get(str(modelled.name), "Concentration")
     columns = {"Modelled": _as_steps(cell["time"], cell["end"], modelled.values)}
-    samples = _samples_during(study, run, receptor, species) if variable else pd.Series()
+    samples = samples_during(study, receptor, species, *span_of(run)) if variable else pd.Series()
     more: Items = [f"The model has no {species}. Choose SO2 or sulphate under Species."] * bool(
         species and not variable
     )
@@ -120,12 +120,6 @@ def station(study: Study, run: xr.Dataset, receptor: str | None, species: str | 
         more = [f"{receptor} has no sample within this run, so there is nothing to compare with."]
     table = _on_one_clock(columns)
     return [Chart(tl.plot.lines(table, title=f"At {receptor}", label=f"{name} (µg/m³)"), table), *more]
-
-
-def _samples_during(study: Study, run: xr.Dataset, receptor: str, species: str | None) -> pd.Series:
-    values = study.samples(species, receptor).dropna()
-    times, (first, last) = pd.IntervalIndex(values.index), span_of(run)
-    return values[(times.right > first) & (times.left < last)]
 
 
 def _against_samples(study: Study, modelled: xr.DataArray, samples: pd.Series, release: str) -> Items:

@@ -13,7 +13,7 @@ from trajlab.core.sphere import distance, wrap_longitude
 from trajlab.met.meteorology import Meteorology
 from trajlab.plot.framing import Extent
 from trajlab.study.plan import with_defaults
-from trajlab.study.plumes import HOUR, STEPS, USUAL_HOURS, kind_of, window_of
+from trajlab.study.plumes import HOUR, STEPS, USUAL_HOURS, kind_of, period_for, window_of
 from trajlab.study.study import Study
 from trajlab.ui.wiring import is_shared
 
@@ -70,14 +70,20 @@ def first_kind(study: Study) -> str:
     )
 
 
+def samples_during(
+    study: Study, receptor: str | None, species: str | None, first: pd.Timestamp, last: pd.Timestamp
+) -> pd.Series:
+    values = study.samples(species, receptor).dropna()
+    times = pd.IntervalIndex(values.index)
+    return values[(times.right > first) & (times.left < last)]
+
+
 def opening(study: Study, met: Meteorology, receptor: str | None, species: str | None) -> Opening:
     """The study's own run; else the days up to the highest sample, from the likeliest source of that air."""
     hours = max(one for one in lengths(met) if one <= USUAL_HOURS)
     start, days = met.times[0], 0.0
     if species:
-        values = study.samples(species, receptor).dropna()
-        times = pd.IntervalIndex(values.index)
-        covered = values[(times.right > met.times[0]) & (times.left < met.times[-1])]
+        covered = samples_during(study, receptor, species, met.times[0], met.times[-1])
         if len(covered):
             start = max(start, min(covered.idxmax().right.floor("h"), met.times[-1]) - hours * HOUR)
     if _is_of_plumes(study):
@@ -127,9 +133,7 @@ def _sources(study: Study, met: Meteorology, most: int = 3000) -> pd.DataFrame:
 
 
 def frame_hours(hours: float) -> float:
-    """The shortest period that divides the run into no more than the usual number of frames."""
-    fitting = [one for one in PERIODS if hours % one == 0]
-    return next((one for one in fitting if hours / one <= USUAL_FRAMES), fitting[-1] if fitting else hours)
+    return period_for(hours, PERIODS, USUAL_FRAMES)
 
 
 def plume_area(arguments: dict[str, Any], station: Place | None) -> Extent:
