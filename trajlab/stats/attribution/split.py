@@ -119,9 +119,10 @@ def split(result: xr.Dataset, places: "np.ndarray | csr_array", groups: "csr_arr
             continue
         own = np.zeros_like(drawn)
         stretches = result["stretch_of"].values[samples]
+        stretch_draws = result["stretch_draws"].values
         for stretch in np.unique(stretches):
             # A sample is as unsure, relative to its value, as its month is.
-            of_month = result["stretch_draws"].values[:, stretch] @ shares
+            of_month = stretch_draws[:, stretch] @ shares
             mean = of_month.mean(axis=0)
             relative = np.divide(of_month, mean, out=np.ones_like(of_month), where=mean > 0)
             inside = stretches == stretch
@@ -183,7 +184,8 @@ def shares_by_place(
 
 def lacks_wind(result: xr.Dataset) -> bool:
     """Tell whether any of the samples is from a station with no measured wind."""
-    return bool(result["town_leak"].values[np.isin(result["station"].values, result["receptor"].values)].any())
+    without = result["station"].values[result["town_leak"].values > 0]
+    return not set(without).isdisjoint(result["receptor"].values)
 
 
 def of_selected_samples(result: xr.Dataset) -> xr.Dataset:

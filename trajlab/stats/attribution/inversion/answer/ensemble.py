@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from trajlab.stats.attribution.inversion import constants
-from trajlab.stats.attribution.inversion.fitting.model import Fit, Settings
+from trajlab.stats.attribution.inversion.fitting.model import Fit, Settings, parts_of
 from trajlab.stats.attribution.inversion.fitting.search import MapModel, Search
 from trajlab.stats.attribution.inversion.measurements.record import Record
 
@@ -84,22 +84,19 @@ class Ensemble:
         return used if used.size else np.zeros(1, int)
 
     @cached_property
-    def fitted_parts(self) -> list[np.ndarray]:
-        """Each fit's parts, by (sample, part), before it is scaled."""
-        return [fit.parts().astype(np.float32) for fit in self.fits]
+    def fitted_parts(self) -> np.ndarray:
+        """By (fit, part, sample), before they are scaled."""
+        return parts_of(self.fits)
 
     @cached_property
     def scales(self) -> np.ndarray:
         # A fit that weights the low values most misses the mean by a little.
-        return np.array([len(parts) / max(parts.sum(dtype=float), 1e-9) for parts in self.fitted_parts])
+        return 1 / np.maximum(self.fitted_parts.mean(axis=2, dtype=float).sum(axis=1), 1e-12)
 
     @cached_property
     def parts(self) -> np.ndarray:
         """By (sample, part)."""
-        total = np.zeros(self.fitted_parts[0].shape)
-        for scale, parts in zip(self.scales, self.fitted_parts, strict=True):
-            total += scale * parts
-        return total / len(self.fits)
+        return np.einsum("f,fps->sp", self.scales / len(self.fits), self.fitted_parts)
 
     def brought(self, fit: Fit, period: int | None = None) -> np.ndarray:
         """Give what each candidate in use brings, by (arrival, candidate); or would, under one period's emissions."""

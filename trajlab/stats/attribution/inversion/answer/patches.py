@@ -10,14 +10,14 @@ import numpy as np
 import xarray as xr
 
 from trajlab.core.branches import weights_of
-from trajlab.core.footprints import locate
+from trajlab.core.footprints import Footprint, locate
 from trajlab.core.sphere import distance
 from trajlab.core.trajectories import start_positions, thinned
 from trajlab.stats.attribution.inversion import constants
 from trajlab.stats.attribution.inversion.answer.ensemble import DRAWS_PER_FIT, Draws, Ensemble
 from trajlab.stats.attribution.inversion.fitting.design import Design, squared_km
+from trajlab.stats.attribution.inversion.fitting.model import parts_of
 from trajlab.stats.attribution.inversion.measurements.periods import common_weather, period_names
-from trajlab.stats.attribution.inversion.measurements.record import Station
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
@@ -42,7 +42,9 @@ def patch_variables(ensemble: Ensemble, draws: Draws, near_km: float, units: str
     month = record.start.astype("datetime64[M]").astype(int)
     stretch = np.unique(record.station * (np.ptp(month) + 1) + month, return_inverse=True)[1]
     by_stretch = _drawn(ensemble, draws, joining, stretch, None)
-    near = np.array([_near_fraction(design, station, near_km) for station in record.stations], np.float32)
+    footprints = [station.fp for station in record.stations]
+    near_to = {fp: _near_fraction(design, fp, near_km) for fp in dict.fromkeys(footprints)}
+    near = np.array([near_to[fp] for fp in footprints], np.float32)
     leak = [constants.TOWN_LEAK * (station.wind is None) for station in record.stations]
 
     def described(long_name: str, unit: str = units) -> dict[str, str]:
@@ -97,24 +99,26 @@ def _drawn(ensemble: Ensemble, draws: Draws, joining: "csr_array", group: np.nda
     of_arrivals = csr_array(
         (shares, (group[members], record.arrival[members])), shape=(group_count, len(record.arrival_time))
     )
+    parts = ensemble.fitted_parts if period is None else parts_of(ensemble.fits, period)
     drawn = []
+    dense_joining = joining.toarray()
     step = -(-len(draws.rest) // MOST_KEPT_DRAWS)
     for number, (scale, fit) in enumerate(zip(ensemble.scales, ensemble.fits, strict=True)):
-        rest = (of_samples @ (ensemble.fitted_parts[number] if period is None else fit.parts(period)))[:, :2]
+        rest = of_samples @ parts[number, :2].T
         brought = of_arrivals @ ensemble.brought(fit, period)
         for draw in range(number * DRAWS_PER_FIT, (number + 1) * DRAWS_PER_FIT, step):
-            terms = np.hstack([rest * draws.rest[draw], (brought * draws.candidates[draw]) @ joining])
+            terms = np.hstack([rest * draws.rest[draw], (brought * draws.candidates[draw]) @ dense_joining])
             drawn.append((record.scale * scale * terms).astype(np.float32))
     return np.array(drawn)
 
 
-def _near_fraction(design: Design, station: Station, near_km: float) -> np.ndarray:
+def _near_fraction(design: Design, fp: Footprint, near_km: float) -> np.ndarray:
     """Give the share of each zone that is near: a cell goes by its centre, and another zone by the hours in it."""
-    paths = thinned(station.fp.paths[["lon", "lat"]], 1000).compute()
+    paths = thinned(fp.paths[["lon", "lat"]], 1000).compute()
     lon, lat = start_positions(paths)
     if design.grid:
         starts = np.unique(np.column_stack([lon, lat]), axis=0)
-        if "receptor_moves" in station.fp.settings:  # no fixed place is near it
+        if "receptor_moves" in fp.settings:  # no fixed place is near it
             return np.zeros(design.zones.size)
         centres = design.zones.coords()
         km = distance(centres["lon"].values[:, None], centres["lat"].values[:, None, None], *starts[:50].T).min(axis=2)

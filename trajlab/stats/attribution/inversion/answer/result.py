@@ -157,7 +157,7 @@ def _series(search: Search, parts: np.ndarray, units: str) -> xr.Dataset:
 def _shares(ensemble: Ensemble, draws: Draws, mapped_draws: np.ndarray, is_losses: bool) -> dict[str, float]:
     if is_losses:
         return {f"{name}_share{end}": float(name == "background") for name in PARTS for end in ("", "_low", "_high")}
-    rest = np.array([parts[:, :2].mean(axis=0) for parts in ensemble.fitted_parts]) * ensemble.scales[:, None]
+    rest = ensemble.fitted_parts[:, :2].mean(axis=2, dtype=float) * ensemble.scales[:, None]
     drawn = np.column_stack([np.repeat(rest, DRAWS_PER_FIT, axis=0) * draws.rest[:, None], mapped_draws])
     limits = np.percentile(drawn, LIMITS, axis=0).T.tolist()
     shares: dict[str, float] = {}

@@ -1,5 +1,6 @@
 """The map from the measurements alone: a sparse sum of candidate sources, each 0 or more."""
 
+from dataclasses import replace
 from functools import lru_cache
 
 import numpy as np
@@ -7,8 +8,8 @@ import numpy as np
 from trajlab.stats.attribution.inversion import constants
 from trajlab.stats.attribution.inversion.fitting.candidates import Candidates
 from trajlab.stats.attribution.inversion.fitting.design import Ladders, Transport, safe_exp, squared_km
-from trajlab.stats.attribution.inversion.fitting.model import ENTERING_AT_ONCE, MOST_ROUNDS, Fit, Problem, Settings
-from trajlab.stats.attribution.inversion.fitting.solver import NormalEquations, bounded_minimum
+from trajlab.stats.attribution.inversion.fitting.model import Fit, Problem, Settings
+from trajlab.stats.attribution.inversion.fitting.working_set import Solution, WorkingSet
 
 
 class FreeMap:
@@ -34,65 +35,35 @@ class FreeMap:
 
     def fit(self, settings: Settings, counts: np.ndarray, start: Fit | None = None) -> Fit:
         """Fit the record with each block of time counted so many times."""
-        equations = NormalEquations(self.problem.sums, counts)
-        _, means, price = self._scales(settings.transport)
+        return self._fit(settings, counts, start, np.ones(len(self.problem.sizes), bool))
+
+    def refit(self, settings: Settings, counts: np.ndarray, start: Fit) -> Fit:
+        """Fit the same blocks as ``start`` did, under settings next to its own.
+
+        Those hardly change which of the stations' terms are in use. So the map is fitted beside these alone, and the
+        others get their chance afterwards.
+        """
+        fit = self._fit(settings, counts, start, start.coefficients > 0)
+        return replace(fit, coefficients=self.problem.fit_around(fit.signal, settings, counts, fit))
+
+    def _fit(self, settings: Settings, counts: np.ndarray, start: Fit | None, terms: np.ndarray) -> Fit:
+        sizes, means, price = self._scales(settings.transport)
         by_width = np.where(self.candidates.width == self._usual_width, 1, constants.OTHER_WIDTH_COST)
         by_profile = np.where(self.problem.terms.is_seasonal, settings.seasonal_cost, 1)[:, None]
         penalty = settings.sparsity * self.problem.chance * price * by_profile * by_width
 
-        coefficients = np.zeros(self.problem.sums.coefficient_count) if start is None else start.coefficients
-        strengths = np.zeros(price.shape) if start is None or start.state is None else start.state
-        strengths = np.where(np.isfinite(penalty), strengths, 0)
-        coefficients, sparse, _ = self._minimise(equations, settings, penalty, coefficients, strengths)
+        working = WorkingSet(self.problem, settings, counts, terms, self.candidates.matrix(settings.transport), sizes)
+        guess = Solution(np.zeros(len(terms)), np.zeros(price.shape))
+        if start is not None and start.state is not None:
+            guess = Solution(start.coefficients, start.state)
+            working.admit(np.flatnonzero((start.state + start.strengths > 0) & np.isfinite(penalty)))
+        sparse = working.minimise(penalty, guess)
 
-        brought = (sparse * means).sum(axis=0)
+        brought = (sparse.strengths * means).sum(axis=0)
         used = np.flatnonzero(brought)
         around = self.candidates.overlap(used) @ brought[used]
-        penalty = penalty / (1 + (around / constants.CLEAR_SHARE) ** 2)
-        coefficients, strengths, signal = self._minimise(equations, settings, penalty, coefficients, sparse)
-        return Fit(self.problem, settings, coefficients, strengths, signal, state=sparse)
-
-    def _minimise(
-        self,
-        equations: NormalEquations,
-        settings: Settings,
-        penalty: np.ndarray,
-        coefficients: np.ndarray,
-        strengths: np.ndarray,
-    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Solve for a working set of unknowns, until all that would help have been let into it."""
-        problem = self.problem
-        matrix = self.candidates.matrix(settings.transport)
-        profiles = problem.terms.profiles
-        sizes = self._scales(settings.transport)[0]
-        terms_penalty = problem.penalty(settings)
-        coefficients = coefficients.copy()
-        strengths = strengths.copy()
-
-        def columns_of(chosen: np.ndarray) -> np.ndarray:
-            profile, candidate = np.nonzero(chosen)
-            return (matrix.T[candidate] * profiles.T[profile]).T
-
-        signal = columns_of(strengths > 0) @ strengths[strengths > 0].astype(np.float32)
-        allowed = np.isfinite(penalty).any(axis=1)
-        by_strength = np.zeros(penalty.shape, np.float32)
-        for _ in range(MOST_ROUNDS):
-            by_coefficient, by_arrival = equations.descent(coefficients, signal)
-            new_terms = problem.entering_terms(by_coefficient - terms_penalty, coefficients)
-            by_strength[allowed] = (profiles.T[allowed] * by_arrival) @ matrix
-            new_sources = problem.entering(by_strength - penalty, sizes, strengths, ENTERING_AT_ONCE)
-            terms = new_terms | (coefficients > 0)
-            sources = new_sources | (strengths > 0)
-            columns = columns_of(sources)
-            hessian, target = equations.system(terms, columns)
-            target -= np.concatenate([terms_penalty[terms], penalty[sources]])
-            in_use = np.concatenate([coefficients[terms], strengths[sources]]) > 0
-            solution = bounded_minimum(hessian, target, in_use, np.zeros(len(target), bool))
-            coefficients[terms], strengths[sources] = np.split(solution, [terms.sum()])
-            signal = columns @ strengths[sources].astype(np.float32)
-            if new_sources.sum() < ENTERING_AT_ONCE and new_terms.sum() < ENTERING_AT_ONCE * len(problem.segments):
-                break
-        return coefficients, strengths, signal
+        final = working.minimise(penalty / (1 + (around / constants.CLEAR_SHARE) ** 2), sparse)
+        return Fit(self.problem, settings, *final, working.signal(final), state=sparse.strengths)
 
     def _measure(self, transport: Transport) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Give each column's weighted root mean square, its mean and its penalty, by (profile, candidate).
@@ -103,7 +74,12 @@ class FreeMap:
         matrix = self.candidates.matrix(transport)
         profiles = self.problem.terms.profiles
         weights = profiles**2 * self.problem.sums.arrival_weight[:, None]
-        sizes = np.sqrt(np.square(matrix).T @ weights).T + 1e-12
+        sizes = (
+            np.sqrt(
+                np.vstack([np.square(part) @ weights for part in np.array_split(matrix.T, 1 + matrix.size // 200_000)])
+            ).T
+            + 1e-12
+        )
         means = (matrix.T @ (profiles * self.problem.record.arrival_share[:, None].astype(np.float32))).T
 
         area = np.where(np.isfinite(self.candidates.width), self.candidates.width, 1) ** 2

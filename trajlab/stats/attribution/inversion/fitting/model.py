@@ -1,21 +1,21 @@
 """The fitted model, and the least-squares problem that a free map and a corrected inventory share."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from itertools import product
 
 import numpy as np
 
 from trajlab.stats.attribution.inversion import constants
 from trajlab.stats.attribution.inversion.fitting.design import Transport
-from trajlab.stats.attribution.inversion.fitting.solver import NormalEquations, Segment, Sums, bounded_minimum
+from trajlab.stats.attribution.inversion.fitting.equations import NormalEquations, Segment, Sums
+from trajlab.stats.attribution.inversion.fitting.solver import bounded_minimum
 from trajlab.stats.attribution.inversion.measurements.terms import LONGEST_HOURLY, Terms
 
 PARTS = ("background", "local", "mapped")
-# Unknowns are let into the working set in groups of this many, until none would lower the misfit by more than
-# TOLERANCE standard deviations of the residual.
-ENTERING_AT_ONCE = 50
-TOLERANCE = 3e-3
+# An unknown stays at 0 unless it would lower the misfit by this many standard deviations of the residual.
+TOLERANCE = 1e-3
 MOST_ROUNDS = 20
 
 
@@ -54,25 +54,43 @@ class Fit:
     # The model's own unknowns, from which a like fit can start.
     state: np.ndarray | None = None
 
-    def parts(self, period: int | None = None) -> np.ndarray:
-        """Give the ``PARTS`` by sample. With a period, background and local are as if all samples lay in it."""
-        record = self.problem.record
-        parts = np.zeros((len(record.start), len(PARTS)))
-        for (station, own_period), segment in self.problem.segments.items():
-            if period not in (None, own_period):
-                continue
-            terms = self.problem.terms.stations[station]
-            samples = self.problem.samples_of(station, own_period) if period is None else terms.samples
-            matrix = terms.matrix[samples.start - terms.samples.start : samples.stop - terms.samples.start]
-            own = self.coefficients[segment.columns].astype(np.float32)
-            first_nearby = terms.background_count
-            parts[samples, 0] = matrix[:, :first_nearby] @ own[:first_nearby]
-            parts[samples, 1] = matrix[:, first_nearby:] @ own[first_nearby:]
-        parts[:, 2] = self.signal[record.arrival]
-        return parts
-
     def predict(self) -> np.ndarray:
-        return self.parts() @ np.ones(len(PARTS))
+        return parts_of([self])[0].sum(axis=0, dtype=float)
+
+
+def parts_of(fits: Sequence[Fit], period: int | None = None) -> np.ndarray:
+    """Give the ``PARTS`` of some fits to one problem, by (fit, part, sample).
+
+    With a period, the background and the local part are as if all samples lay in it.
+    """
+    problem = fits[0].problem
+    coefficients = np.array([fit.coefficients for fit in fits], np.float32)
+    parts = np.zeros((len(fits), len(PARTS), len(problem.record.start)), np.float32)
+    for (station, own_period), segment in problem.segments.items():
+        if period not in (None, own_period):
+            continue
+        terms = problem.terms.stations[station]
+        samples = problem.samples_of(station, own_period) if period is None else terms.samples
+        matrix = terms.during(samples)
+        own = coefficients[:, segment.columns]
+        first_nearby = terms.background_count
+        parts[:, 0, samples] = own[:, :first_nearby] @ matrix[:, :first_nearby].T
+        parts[:, 1, samples] = own[:, first_nearby:] @ matrix[:, first_nearby:].T
+    parts[:, 2] = [fit.signal[problem.record.arrival] for fit in fits]
+    return parts
+
+
+def predict_held_out(fits: Sequence[Fit]) -> np.ndarray:
+    """Predict each block by the fit of its own fold, which left it out."""
+    problem = fits[0].problem
+    record = problem.record
+    predicted = np.array([fit.signal for fit in fits], float)[record.block % constants.FOLDS, record.arrival]
+    coefficients = np.array([fit.coefficients for fit in fits], np.float32)
+    for (station, period), segment in problem.segments.items():
+        for number, samples in enumerate(record.blocks_in(problem.samples_of(station, period))):
+            own = coefficients[number % constants.FOLDS, segment.columns]
+            predicted[samples] += problem.terms.stations[station].during(samples) @ own
+    return predicted
 
 
 class Problem:
@@ -98,6 +116,12 @@ class Problem:
         weight = np.bincount(record.arrival, self.weights).astype(np.float32)
         target = np.bincount(record.arrival, self.weights * record.measured).astype(np.float32)
         self.sums = Sums(list(self.segments.values()), record.arrival_block, weight, target)
+        # Every trial of settings has the same folds.
+        self._equations = lru_cache(constants.FOLDS)(lambda counts: NormalEquations.of(self.sums, np.array(counts)))
+
+    def equations(self, counts: np.ndarray) -> NormalEquations:
+        """Give the equations in which each block of time counts so many times."""
+        return self._equations(tuple(counts))
 
     def samples_of(self, station: int, period: int) -> slice:
         own = self.terms.stations[station].samples
@@ -107,25 +131,22 @@ class Problem:
         from scipy.sparse import csr_array
 
         terms = self.terms.stations[station]
-        matrix = terms.matrix[samples.start - terms.samples.start : samples.stop - terms.samples.start]
-        root = np.sqrt(self.weights[samples]).astype(np.float32)
-        weighted = matrix * root[:, None]
-        measured = root * self.record.measured[samples].astype(np.float32)
-        hessians = np.zeros((constants.BLOCKS, matrix.shape[1], matrix.shape[1]), np.float32)
-        targets = np.zeros((constants.BLOCKS, matrix.shape[1]), np.float32)
-        block = self.record.block[samples]
-        for number in np.unique(block):
-            rows = weighted[block == number]
-            hessians[number] = rows.T @ rows
-            targets[number] = measured[block == number] @ rows
+        hessians = []
+        targets = []
+        for block in self.record.blocks_in(samples):
+            root = np.sqrt(self.weights[block]).astype(np.float32)
+            rows = terms.during(block) * root[:, None]
+            hessians.append(rows.T @ rows)
+            targets.append((root * self.record.measured[block].astype(np.float32)) @ rows)
 
+        matrix = terms.during(samples)
+        weights = self.weights[samples].astype(np.float32)
         arrival = self.record.arrival[samples]
-        by_arrival = csr_array((root, (arrival - arrival.min(), np.arange(len(arrival))))) @ weighted
-        first = sum(earlier.by_arrival.shape[1] for earlier in self.segments.values())
+        by_arrival = csr_array((weights, (arrival - arrival.min(), np.arange(len(arrival))))) @ matrix
+        first = sum(len(earlier.by_arrival) for earlier in self.segments.values())
         columns = slice(first, first + matrix.shape[1])
-        return Segment(
-            columns, slice(arrival.min(), arrival.max() + 1), hessians, targets, np.asfortranarray(by_arrival)
-        )
+        arrivals = slice(arrival.min(), arrival.max() + 1)
+        return Segment(columns, arrivals, np.array(hessians), np.array(targets), np.ascontiguousarray(by_arrival.T))
 
     @cached_property
     def sizes(self) -> np.ndarray:
@@ -147,33 +168,17 @@ class Problem:
         # A term's evidence comes from its own segment, which holds only a share of all samples.
         return sparsity * self.chance * self.sizes / np.sqrt(len(self.segments))
 
-    def entering(self, descent: np.ndarray, sizes: np.ndarray, unknowns: np.ndarray, count: int) -> np.ndarray:
-        """Mark those of the unknowns at 0 that would lower the penalised misfit most."""
-        gain = np.where(unknowns > 0, 0, descent / sizes)
-        entering = gain > TOLERANCE * self.noise
-        if entering.sum() > count:
-            entering = gain >= np.partition(gain, -count, axis=None)[-count]
-        return entering
-
-    def entering_terms(self, descent: np.ndarray, coefficients: np.ndarray) -> np.ndarray:
-        sizes = self.sizes / np.sqrt(len(self.segments))
-        return self.entering(descent, sizes, coefficients, ENTERING_AT_ONCE * len(self.segments))
+    @cached_property
+    def tolerance(self) -> np.ndarray:
+        """By coefficient: the least slope of the misfit that moves it from 0."""
+        return TOLERANCE * self.noise * self.sizes / np.sqrt(len(self.segments))
 
     def fit_around(self, signal: np.ndarray, settings: Settings, counts: np.ndarray, start: Fit | None) -> np.ndarray:
         """Fit the coefficients alone, for a map whose signal is given."""
-        equations = NormalEquations(self.sums, counts)
-        penalty = self.penalty(settings)
-        coefficients = np.zeros(self.sums.coefficient_count) if start is None else start.coefficients.copy()
-        no_columns = np.zeros((len(signal), 0), np.float32)
-        for turn in range(MOST_ROUNDS):
-            entering = self.entering_terms(equations.descent(coefficients, signal)[0] - penalty, coefficients)
-            if turn and not entering.any():
-                break
-            working = entering | (coefficients > 0)
-            hessian, target = equations.system(working, no_columns, signal)
-            in_use = coefficients[working] > 0
-            coefficients[working] = bounded_minimum(hessian, target - penalty[working], in_use, in_use & False)
-        return coefficients
+        equations = self.equations(counts)
+        target = equations.target_beyond(signal) - self.penalty(settings)
+        in_use = np.zeros(len(target), bool) if start is None else start.coefficients > 0
+        return bounded_minimum(equations.hessian, target, in_use, self.tolerance)
 
 
 class NoMap:

@@ -5,6 +5,7 @@
 The factors are lognormal. Their logarithms are fitted by Gauss-Newton steps, together with the stations' terms.
 """
 
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -16,7 +17,7 @@ from trajlab.stats.attribution.inversion.fitting.design import Design, Ladders, 
 from trajlab.stats.attribution.inversion.fitting.inventory import EMPTY, countries_of
 from trajlab.stats.attribution.inversion.fitting.model import MOST_ROUNDS, Fit, Problem, Settings
 from trajlab.stats.attribution.inversion.fitting.search import usual_settings
-from trajlab.stats.attribution.inversion.fitting.solver import NormalEquations, bounded_minimum
+from trajlab.stats.attribution.inversion.fitting.solver import Elimination, Hessian, bounded_minimum
 
 # The cells that bring most have a factor of their own in the fit. The rest have theirs in the intervals only.
 FITTED_CELLS = 150
@@ -58,6 +59,8 @@ class CorrectedPrior:
     """The unknowns are logarithms of factors. Each multiplies some profiles of some candidates."""
 
     def __init__(self, problem: Problem, candidates: Candidates, countries: np.ndarray) -> None:
+        from scipy.sparse import csr_array
+
         self.problem = problem
         self.candidates = candidates
         usual = usual_settings(self.ladders)
@@ -65,6 +68,7 @@ class CorrectedPrior:
         self._level = 0.5 / brought.sum()
         self._cells = np.argsort(-brought)[:FITTED_CELLS]
         self._groups = np.column_stack([np.ones(len(brought), np.float32), countries])
+        self._members = csr_array(self._groups.T)
 
         # Of the profiles, only those are used that divide the time between them: by season, and by period.
         is_seasonal = problem.terms.is_seasonal
@@ -92,21 +96,17 @@ class CorrectedPrior:
     def fit(self, settings: Settings, counts: np.ndarray, start: Fit | None = None) -> Fit:
         """Find the most probable factors, with each block of time counted so many times."""
         problem = self.problem
-        equations = NormalEquations(problem.sums, counts)
         penalty = problem.penalty(settings)
         precision = self._precision(settings)
         logs = np.zeros(len(precision)) if start is None or start.state is None else start.state
-        coefficients = np.zeros(len(penalty)) if start is None else start.coefficients.copy()
+        coefficients = np.zeros(len(penalty)) if start is None else start.coefficients
+        is_log = np.arange(len(penalty) + len(logs)) >= len(penalty)
+        tolerance = np.concatenate([problem.tolerance, np.zeros(len(logs))])
         for _ in range(MOST_ROUNDS):
-            signal, jacobian = self._linearised(settings, logs)
-            terms = problem.entering_terms(equations.descent(coefficients, signal)[0] - penalty, coefficients)
-            terms |= coefficients > 0
-            hessian, target = equations.system(terms, jacobian, signal)
-            is_log = np.arange(len(target)) >= terms.sum()
-            hessian[is_log, is_log] += precision
-            target -= np.concatenate([penalty[terms], precision * logs])
-            in_use = np.concatenate([coefficients[terms] > 0, np.ones(len(logs), bool)])
-            coefficients[terms], step = np.split(bounded_minimum(hessian, target, in_use, is_log), [terms.sum()])
+            hessian, target = self._step_equations(settings, counts, logs)
+            target -= np.concatenate([penalty, precision * logs])
+            in_use = np.concatenate([coefficients > 0, np.ones(len(logs), bool)])
+            coefficients, step = np.split(bounded_minimum(hessian, target, in_use, tolerance, is_log), [len(penalty)])
             logs = logs + step / max(1, np.abs(step).max() / LONGEST_STEP)
             if np.abs(step).max() < SHORTEST_STEP:
                 break
@@ -119,21 +119,21 @@ class CorrectedPrior:
         )
         return Fit(problem, settings, coefficients, strengths, signal, state=logs)
 
+    refit = fit
+
     def errors(self, fit: Fit, count: int, random: np.random.Generator) -> np.ndarray:
         """Draw factors, by (draw, candidate), for the prior's errors that the record leaves uncorrected.
 
         Resampling shows only how the noise moves the fit. This is the rest of the posterior's variance.
         """
         assert fit.state is not None
-        equations = NormalEquations(self.problem.sums, np.ones(constants.BLOCKS))
-        terms = fit.coefficients > 0
-        hessian = equations.system(terms, self._linearised(fit.settings, fit.state)[1])[0]
-        is_log = np.arange(len(hessian)) >= terms.sum()
+        hessian, target = self._step_equations(fit.settings, np.ones(constants.BLOCKS), fit.state)
         precision = self._precision(fit.settings)
-        hessian[is_log, is_log] += precision
-        pull = np.zeros((len(hessian), count))
-        pull[is_log] = np.sqrt(precision * self._dispersion)[:, None] * random.normal(size=(len(precision), count))
-        moves = np.linalg.solve(hessian, pull)[is_log].T
+        first = len(fit.coefficients)
+        pull = np.zeros((len(target), count))
+        pull[first:] = np.sqrt(precision * self._dispersion)[:, None] * random.normal(size=(len(precision), count))
+        free = np.concatenate([fit.coefficients > 0, np.ones(len(precision), bool)])
+        moves = Elimination(hessian, pull).solve(free)[first:].T
 
         groups = self._groups.shape[1]
         logs = random.normal(0, fit.settings.prior_error, (count, len(self._groups)))
@@ -141,6 +141,13 @@ class CorrectedPrior:
         # What is wrong with the transport from one country does not average out over the record.
         by_group = moves[:, :groups] + random.normal(0, constants.MAP_ERROR, (count, groups))
         return np.exp(logs + by_group @ self._groups.T)
+
+    def _step_equations(self, settings: Settings, counts: np.ndarray, logs: np.ndarray) -> tuple[Hessian, np.ndarray]:
+        """Give the posterior's Hessian and the misfit's target, for the coefficients and a step in the logarithms."""
+        signal, jacobian = self._linearised(settings, logs)
+        equations = self.problem.equations(counts).with_signals(jacobian)
+        corner = equations.hessian.corner + np.diag(self._precision(settings))
+        return replace(equations.hessian, corner=corner), equations.target_beyond(signal)
 
     def _precision(self, settings: Settings) -> np.ndarray:
         by_group = [LEVEL_ERROR, *[settings.prior_error] * (self._groups.shape[1] - 1)]
@@ -162,17 +169,21 @@ class CorrectedPrior:
         return (self._level * np.exp(np.clip(total, -15, 15))).astype(np.float32)
 
     def _linearised(self, settings: Settings, logs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Give the signal by arrival, and its Jacobian by (arrival, logarithm)."""
+        """Give the signal by arrival, and its Jacobian by (logarithm, arrival)."""
         matrix = self.candidates.matrix(settings.transport)
-        profiles = self.problem.terms.profiles[:, self._profiles]
+        profiles = self.problem.terms.profiles.T[self._profiles]
         strengths = self._factors(logs)
-        by_candidate = (strengths.T @ profiles.T).T
-        by_candidate *= matrix
-        by_group = by_candidate @ self._groups
-        period = self.problem.record.arrival_period[:, None]
+        # Each cell is in a few groups only, so sparse products are the quickest.
+        by_profile = [
+            self._members.multiply(own).tocsr() @ matrix.T * profile
+            for own, profile in zip(strengths, profiles, strict=True)
+        ]
+        by_group = np.sum(by_profile, axis=0)
+        period = self.problem.record.arrival_period
         later = [by_group * (period == number) for number in range(1, self.problem.record.period_count)]
-        by_season = (profiles * (matrix @ strengths.T)) @ np.eye(self._counts[2], dtype=np.float32)[self._season]
-        return by_group[:, 0], np.hstack([by_group, *later, by_candidate[:, self._cells], by_season])
+        by_cell = strengths[:, self._cells].T @ profiles * matrix.T[self._cells]
+        by_season = np.eye(self._counts[2], dtype=np.float32)[:, self._season] @ [groups[0] for groups in by_profile]
+        return by_group[0], np.vstack([by_group, *later, by_cell, by_season])
 
 
 def _arrivals_alike(fit: Fit) -> float:

@@ -9,7 +9,7 @@ import numpy as np
 from trajlab.stats.attribution.inversion import constants
 from trajlab.stats.attribution.inversion.fitting.candidates import Candidates
 from trajlab.stats.attribution.inversion.fitting.design import Ladders
-from trajlab.stats.attribution.inversion.fitting.model import Fit, NoMap, Problem, Settings
+from trajlab.stats.attribution.inversion.fitting.model import Fit, NoMap, Problem, Settings, predict_held_out
 from trajlab.stats.attribution.inversion.measurements.record import Record
 
 
@@ -23,6 +23,8 @@ class MapModel(Protocol):
     def ladders(self) -> Ladders: ...
 
     def fit(self, settings: Settings, counts: np.ndarray, start: Fit | None = None) -> Fit: ...
+
+    def refit(self, settings: Settings, counts: np.ndarray, start: Fit) -> Fit: ...
 
     def errors(self, fit: Fit, count: int, random: np.random.Generator) -> np.ndarray: ...
 
@@ -52,29 +54,29 @@ def gain_over(record: Record, baseline: np.ndarray, held_out: np.ndarray) -> flo
     return gain if gains.sum() > constants.NEGLIGIBLE_GAIN * before.sum() else min(gain, 0)
 
 
-def cross_validate(model: MapModel | NoMap, settings: Settings, like: Trial | None = None) -> Trial:
-    """Predict each fold from the others. The fits of a ``like`` trial are only the starting points."""
-    record = model.problem.record
-    fold_of_block = np.arange(constants.BLOCKS) % constants.FOLDS
-    held_out = np.empty_like(record.measured)
+def cross_validate(model: MapModel | NoMap, settings: Settings) -> Trial:
+    """Predict each fold from the others."""
     fits: list[Fit] = []
-    for fold in range(constants.FOLDS):
-        start = like.fits[fold] if like else fits[-1] if fits else None
-        fits.append(model.fit(settings, 1.0 * (fold_of_block != fold), start))
-        held = fold_of_block[record.block] == fold
-        held_out[held] = fits[-1].predict()[held]
+    for counts in _training_counts():
+        fits.append(model.fit(settings, counts, fits[-1] if fits else None))
+    return _trial_of(fits)
+
+
+def _training_counts() -> np.ndarray:
+    """Give, by (fold, block), 1 for the blocks that are fitted and 0 for those that are left out."""
+    return 1.0 * (np.arange(constants.BLOCKS) % constants.FOLDS != np.arange(constants.FOLDS)[:, None])
+
+
+def _trial_of(fits: list[Fit]) -> Trial:
+    record = fits[0].problem.record
+    held_out = predict_held_out(fits)
     return Trial(fits, held_out, record.by_block(record.deviance(held_out)))
 
 
 def nested_prediction(trials: list[Trial], record: Record) -> np.ndarray:
     """Predict each fold by the trial that did best on the other folds, so that no fold chooses its own settings."""
-    fold_of_block = np.arange(constants.BLOCKS) % constants.FOLDS
-    prediction = np.empty_like(record.measured)
-    for fold in range(constants.FOLDS):
-        best = min(trials, key=lambda trial: trial.losses[fold_of_block != fold].sum())
-        held = fold_of_block[record.block] == fold
-        prediction[held] = best.held_out[held]
-    return prediction
+    losses = _training_counts() @ np.array([trial.losses for trial in trials]).T
+    return np.choose(record.block % constants.FOLDS, [trials[best].held_out for best in losses.argmin(axis=1)])
 
 
 def _climbed(best: Settings, ladders: Ladders, is_better: Callable[[Settings, Settings], bool]) -> Settings:
@@ -112,7 +114,8 @@ class Search:
             self.best = _climbed(usual, self.model.candidates.design.ladders, self._fits_better)
 
     def _predicts_better(self, settings: Settings, rival: Settings) -> bool:
-        self.trials[settings] = cross_validate(self.model, settings, self.trials[rival])
+        folds = zip(_training_counts(), self.trials[rival].fits, strict=True)
+        self.trials[settings] = _trial_of([self.model.refit(settings, counts, like) for counts, like in folds])
         self._tick()
         needed = constants.LEAST_GAIN if settings.sparsity == rival.sparsity else constants.LEAST_GAIN_FOR_SPARSITY
         return standard_errors(self.trials[rival].losses - self.trials[settings].losses) > needed

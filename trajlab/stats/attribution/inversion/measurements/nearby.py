@@ -58,8 +58,12 @@ def build_up(speed: np.ndarray, km: float) -> np.ndarray:
 
 def periodic_hats(position: np.ndarray, count: int) -> np.ndarray:
     """Share each position, in turns of a circle, between the two nearest of some evenly spaced knots."""
-    from_knot = (count * position[:, None] - np.arange(count) + count / 2) % count - count / 2
-    return np.maximum(0, 1 - np.abs(from_knot))
+    below, beyond = np.divmod(count * position, 1)
+    rows = np.arange(len(position))
+    hats = np.zeros((len(position), count))
+    hats[rows, below.astype(int) % count] = 1 - beyond
+    hats[rows, (below.astype(int) + 1) % count] += beyond
+    return hats
 
 
 def _directional(relative_speed: np.ndarray, direction: np.ndarray, steadiness: np.ndarray) -> np.ndarray:

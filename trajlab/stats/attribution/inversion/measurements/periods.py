@@ -55,7 +55,10 @@ def period_names(record: Record) -> list[str]:
 
 def has_seasons(record: Record) -> bool:
     """Tell whether a seasonal cycle can be told from a change: the first and last period must cover like months."""
-    first, last = (set(_months(record)[record.period == period]) for period in (0, record.period_count - 1))
+    if record.period_count == 1:
+        return True
+    months = _months(record)
+    first, last = (set(np.unique(months[record.period == period])) for period in (0, record.period_count - 1))
     return len(first & last) >= COMMON_MONTHS * min(len(first), len(last))
 
 

@@ -6,6 +6,7 @@ Trajectories often arrive every three hours, while samples are hourly. Samples t
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import pairwise
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -111,6 +112,11 @@ class Record:
     @cached_property
     def block(self) -> np.ndarray:
         return self.arrival_block[self.arrival]
+
+    def blocks_in(self, samples: slice) -> list[slice]:
+        """Divide a run of one station's samples by block. Some blocks may be empty."""
+        edges = samples.start + np.searchsorted(self.block[samples], np.arange(constants.BLOCKS + 1))
+        return [slice(*ends) for ends in pairwise(edges.tolist())]
 
     @property
     def period_count(self) -> int:

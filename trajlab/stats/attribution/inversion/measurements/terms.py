@@ -53,6 +53,10 @@ class StationTerms:
     # By sample: how little the wind dilutes.
     calm: np.ndarray
 
+    def during(self, samples: slice) -> np.ndarray:
+        """Give the matrix for some of the record's samples, which are this station's."""
+        return self.matrix[samples.start - self.samples.start : samples.stop - self.samples.start]
+
 
 @dataclass(frozen=True)
 class Terms:
@@ -125,7 +129,8 @@ def _station_terms(
     follows = [True, *[False] * (len(groups) - 2), True]
     is_weather = np.repeat(follows, [group.shape[1] for group in groups])
     background_count = sum(group.shape[1] for group in (weather, *background))
-    return StationTerms(samples, np.hstack(groups, dtype=np.float32), background_count, is_weather, town[:, 0]), cycles
+    matrix = np.ascontiguousarray(np.hstack(groups, dtype=np.float32))
+    return StationTerms(samples, matrix, background_count, is_weather, town[:, 0]), cycles
 
 
 def _cycles(
