@@ -8,6 +8,8 @@ import threading
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import BrokenExecutor, ProcessPoolExecutor
+from functools import cache
+from importlib import import_module
 from typing import Any, TypeVar
 
 from trajlab._util.capacity import cpu_quotas
@@ -37,6 +39,7 @@ def in_forks(function: Callable[[Job], Result], jobs: Sequence[Job]) -> Iterator
     if count < 2 or sys.platform != "linux" or threading.active_count() > 1 or multiprocessing.current_process().daemon:
         yield from map(function, jobs)
         return
+    _thread_pools()  # here, and not in each fork
     pool = ProcessPoolExecutor(count, multiprocessing.get_context("fork"), _keep, (lambda n: function(jobs[n]),))
     done = 0
     try:
@@ -57,9 +60,16 @@ def in_forks(function: Callable[[Job], Result], jobs: Sequence[Job]) -> Iterator
 
 def one_blas_thread() -> Any:
     """From now, or within ``with``. Over many small products, more threads only spin and take the others' cores."""
-    from threadpoolctl import threadpool_limits
+    return _thread_pools().limit(limits=1, user_api="blas")
 
-    return threadpool_limits(1, "blas")
+
+@cache
+def _thread_pools() -> Any:
+    """Finding them takes 20 ms, so it is done once."""
+    from threadpoolctl import ThreadpoolController
+
+    import_module("scipy.linalg")  # which has a BLAS of its own
+    return ThreadpoolController()
 
 
 def _keep(work: Callable[[int], Any]) -> None:

@@ -62,18 +62,17 @@ def write(run: Run, folder: Path, wanted: Collection[str], progress: Callable[[s
 
     with replacing_folder(folder, _of_first_release(folder)) as draft:
         addresses = {}
-        to_draw = {name: drawings[figure] for figure, name in pictures.items()} | images
-        for name, image, address in _drawn(to_draw, pictures.values()):
+        shapefiles = {name: file for name, file in files.items() if name.endswith(".shp")}
+        to_make = {name: drawings[figure] for figure, name in pictures.items()} | images
+        to_make |= {name: file for name, file in files.items() if name not in shapefiles}
+        for name, content, address in _contents(to_make, pictures.values()):
             progress(name)
             addresses[name] = address
-            if name in images:
-                _write(draft.path / name, image)
-
-        def exported(name: str) -> None:
-            export(files[name].data, draft.path / name, **files[name].options)
-
-        for name, _ in zip(files, in_forks(exported, list(files)), strict=True):
+            if name in images or name in files:
+                _write(draft.path / name, content)
+        for name, file in shapefiles.items():  # each is five files
             progress(name)
+            export(file.data, draft.path / name, **file.options)
         for name, table in tables.items():
             _write(draft.path / f"{name}.csv", csv_bytes(table, run.study.synthetic))
         if has_workbook:
@@ -125,9 +124,9 @@ def _summaries(run: Run) -> dict[str, pd.DataFrame]:
     return tables | ({"overview": pd.DataFrame(rows)} if rows else {})
 
 
-def _drawn(figures: Mapping[str, File], in_report: Collection[str]) -> Iterator[tuple[str, bytes, str]]:
-    """Give each figure's name, its file, and its picture for the report. Those that were drawn before are kept."""
-    keys = {name: _key_of(name, file) for name, file in figures.items()}
+def _contents(files: Mapping[str, File], in_report: Collection[str]) -> Iterator[tuple[str, bytes, str]]:
+    """Give each file's name, its bytes, and any picture of it for the report. Those of earlier runs are kept."""
+    keys = {name: _key_of(name, file, name in in_report) for name, file in files.items()}
     missing = []
     for name, key in keys.items():
         if key and (kept := results.recalled(key)):
@@ -135,22 +134,25 @@ def _drawn(figures: Mapping[str, File], in_report: Collection[str]) -> Iterator[
         else:
             missing.append(name)
 
-    def draw(name: str) -> tuple[bytes, str]:
+    def make(name: str) -> tuple[bytes, str]:
         began = time.perf_counter()
-        image = exported_bytes(figures[name].data, name, **figures[name].options)
-        drawn = image, for_screen(image) if name in in_report else ""
-        results.keep(keys[name], drawn, time.perf_counter() - began)
-        return drawn
+        content = exported_bytes(files[name].data, name, **files[name].options)
+        made = content, for_screen(content) if name in in_report else ""
+        # Even a quick file is worth keeping, since the next run then need not import its library.
+        results.keep(keys[name], made, max(time.perf_counter() - began, results.LEAST_SECONDS))
+        return made
 
-    if missing:
+    if any(name.endswith(FIGURES) for name in missing):
         import_module("trajlab.plot.printed.page")  # once, and not in each fork
-    for name, drawn in zip(missing, in_forks(draw, missing), strict=True):
-        yield name, *drawn
+    for name, made in zip(missing, in_forks(make, missing), strict=True):
+        yield name, *made
 
 
-def _key_of(name: str, file: File) -> str | None:
+def _key_of(name: str, file: File, is_in_report: bool) -> str | None:
+    """A figure is the same under any name. A layer for GIS holds its own."""
+    kind = Path(name).suffix if name.endswith(FIGURES) else name
     try:
-        return packing.digest([Path(name).suffix, file.data, dict(file.options)])
+        return packing.digest([kind, file.data, dict(file.options), is_in_report])
     except TypeError:
         return None
 

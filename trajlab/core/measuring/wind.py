@@ -61,9 +61,12 @@ class Wind:
         direction = np.where(steadiness > 0, np.round(direction, 4) % 360, np.nan)
         return Wind(start, end, mean_speed, direction, steadiness, self.synthetic)
 
-    def means(self, series: list[np.ndarray], start: np.ndarray, end: np.ndarray) -> np.ndarray:
-        """Average series that have a value for each row over other intervals, a column each. 0 where no row reaches."""
-        covered, *integrals = self._integrals([np.ones(len(self.start)), *series], start, end)
+    def means(self, columns: np.ndarray, start: np.ndarray, end: np.ndarray) -> np.ndarray:
+        """Average values by (row, column) over other intervals, as (interval, column). 0 where no row reaches."""
+        row = np.searchsorted(self.start, start).clip(max=len(self.start) - 1)
+        if (self.start[row] == start).all() and (self.end[row] == end).all():
+            return columns[row]
+        covered, *integrals = self._integrals([np.ones(len(self.start)), *columns.T], start, end)
         return np.column_stack(integrals) / np.maximum(covered, 1e-3)[:, None]
 
     def frame(self) -> pd.DataFrame:

@@ -20,6 +20,7 @@ from trajlab.stats.attribution.inversion.measurements.inputs import stations_of
 from trajlab.stats.attribution.inversion.measurements.nearby import HOUR, build_up
 from trajlab.stats.attribution.inversion.measurements.record import Record, Station
 from trajlab.stats.attribution.shares import CARRIED_OVER
+from trajlab.stats.series.averaging import fading_sum
 from trajlab.stats.series.local_air import local_air
 from trajlab.stats.uncertainty.planted import plant_sources
 
@@ -156,17 +157,15 @@ def _nearby(station: Station, start: np.ndarray, end: np.ndarray, random: np.ran
         across = np.nan_to_num(turn(wind.direction, bearing), nan=180) / PLUME_DEGREES
         sources.append(np.exp(-(across**2) / 2) * speed * np.exp(-speed / PLUME_SPEED))
     hourly = sum(source / source.mean() for source in sources) * random.lognormal(0, 0.3, len(hours))
-    by_sample = wind.means([hourly], start, end)[:, 0]
+    by_sample = wind.means(hourly[:, None], start, end)[:, 0]
     return by_sample * station.found.measured.mean() / by_sample.mean()
 
 
 def _made_up_wind(station: Station, hours: np.ndarray, random: np.random.Generator) -> Wind:
-    from scipy.signal import lfilter
-
     times = station.found.samples.start[station.found.used]
     of_paths = -np.log(np.interp(hours.astype(float), times.astype(float), local_air(station.fp, station.found).calm))
     # The station's own part lasts for about ten hours.
-    own = lfilter([1], [1, -0.9], random.normal(size=len(hours)))
+    own = fading_sum(random.normal(size=len(hours)), 0.9)
     shared, apart = ((series - series.mean()) / (series.std() + 1e-12) for series in (of_paths, own))
     speed = 2 * np.exp(0.6 * (WIND_CORRELATION * shared + np.sqrt(1 - WIND_CORRELATION**2) * apart))
     return Wind(hours, hours + HOUR, speed, np.full(len(hours), np.nan), np.zeros(len(hours)))

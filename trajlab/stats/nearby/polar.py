@@ -10,6 +10,7 @@ import pandas as pd
 import xarray as xr
 
 from trajlab._util.errors import InputError, Notes, require_choice
+from trajlab._util.forks import one_blas_thread
 from trajlab.core.selecting.filters import FILTERS
 from trajlab.core.selecting.grouping import Season
 from trajlab.stats.nearby.directions import find_directions, searched_quantity
@@ -179,13 +180,13 @@ def _polar_of(record: WindRecord, settings: dict[str, Any]) -> xr.Dataset:
     threshold = settings.get("threshold")
     quantity = searched_quantity(record, threshold)
     if threshold is None:
-        surface = smooth_surface(record, samples.value)
         label = {"long_name": f"Mean {samples.species}", "units": samples.units}
     else:
-        surface = smooth_surface(record, quantity)
         label = {"long_name": "Probability of a high value (CPF)", "units": "1"}
-    found = find_directions(record, quantity, is_exceedance=threshold is not None)
-    patterns = speed_patterns(record, quantity, found.peaks)
+    with one_blas_thread():
+        surface = smooth_surface(record, samples.value if threshold is None else quantity)
+        found = find_directions(record, quantity, is_exceedance=threshold is not None)
+        patterns = speed_patterns(record, quantity, found.peaks)
 
     variables = {
         "value": (("direction", "speed"), surface.value, label),

@@ -81,7 +81,7 @@ class WindRecord:
         if not self.spans_several_winds:
             return shares_by_half_degree(sectors, self.step).astype(dtype)[half_degrees(self.direction)]
         by_reading = sector_shares(self.wind.direction, sectors, self.step)
-        return self.wind.means(list(by_reading.T), self.samples.start, self.samples.end).astype(dtype)
+        return self.wind.means(by_reading, self.samples.start, self.samples.end).astype(dtype)
 
     def attrs(self) -> dict[str, Any]:
         """Say what a result was made from."""

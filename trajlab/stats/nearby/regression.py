@@ -12,6 +12,7 @@ import numpy as np
 
 from trajlab.core.measuring.wind import turn
 from trajlab.stats.nearby.record import WindRecord
+from trajlab.stats.series.averaging import fading_sum
 from trajlab.stats.series.cycles import FAINTEST_TERM, YEAR_DAYS, Clock
 
 SECTORS = 36
@@ -189,13 +190,11 @@ def _harmonics(turns: np.ndarray, count: int) -> list[np.ndarray]:
 
 def _recent_speeds(record: WindRecord) -> list[np.ndarray]:
     """Give running means of the wind's speed at the end of each sample, which forget in BUILD_UP_HOURS."""
-    from scipy.signal import lfilter
-
     wind = record.wind
     latest = np.searchsorted(wind.start, record.samples.end) - 1
     mean = wind.speed.mean()
     kept_shares = [np.exp(-record.wind_hours / hours) for hours in BUILD_UP_HOURS if hours > record.sample_hours / 4]
-    return [mean + lfilter([1 - kept], [1, -kept], wind.speed - mean)[latest] for kept in kept_shares]
+    return [mean + fading_sum((1 - kept) * (wind.speed - mean), kept)[latest] for kept in kept_shares]
 
 
 def _pseudo_inverse(known: np.ndarray) -> np.ndarray:

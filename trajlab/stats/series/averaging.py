@@ -14,6 +14,15 @@ MOST_YEARS = 200
 CYCLES = {"hour": 8, "weekday": 28, "month": 45 * 24}
 
 
+def fading_sum(gained: np.ndarray, kept: np.ndarray | float) -> np.ndarray:
+    """Give level[t] = kept[t] * level[t - 1] + gained[t], starting from 0."""
+    from scipy.linalg.lapack import dtbtrs  # scipy.signal, which has a filter for it, takes a second to import
+
+    diagonals = np.ones((2, len(gained)), order="F")
+    diagonals[1] = -np.roll(kept, -1)
+    return dtbtrs(diagonals, gained, uplo="L", diag="U")[0]
+
+
 def standard_time(zone: dt.tzinfo, year: int) -> dt.tzinfo:
     """Give a zone without its summer time."""
     offsets = [dt.datetime(year, month, 1, tzinfo=zone).utcoffset() or dt.timedelta() for month in (1, 7)]

@@ -8,7 +8,6 @@ import sys
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from functools import partial
-from importlib import import_module
 from itertools import count
 from typing import Any
 
@@ -162,7 +161,6 @@ def invert(
     remedy = "Use daily means, fewer receptors, a shorter period or larger zones."
     matrix_size = len(record.arrival_time) * min(MOST_CANDIDATES, int(seen.sum()))
     require_time(SECONDS_PER_VALUE * matrix_size * (OTHER_FITS + resamples), work, remedy)
-    import_module("scipy.linalg")  # whose own BLAS must be loaded to be limited
     with (
         within_memory(work, remedy, 12 * matrix_size + 2000 * len(record.start)),
         _ticks(progress) as tick,

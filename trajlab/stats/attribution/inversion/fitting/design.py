@@ -50,7 +50,6 @@ class Design:
         self.zones = zones
         self.grid = zones if isinstance(zones, Grid) else None
         self.seen = np.flatnonzero(seen)
-        self._arrivals = arrivals
         self.footprints = [rows.fp for rows in arrivals]
 
         ages = np.unique(np.abs(np.concatenate([fp.paths["age"].values.astype(float) for fp in self.footprints])))
@@ -62,7 +61,7 @@ class Design:
         self.place_of, self._merged = self._places()
         self._zones_in_place = np.bincount(self.place_of[self.place_of >= 0])
         self.place_count = len(self._zones_in_place)
-        self._classified = lru_cache(maxsize=2)(self._classify)
+        self._classified = lru_cache(maxsize=2)(partial(_classify, arrivals, zones, self.place_of, self._age_edges))
 
     def _places(self) -> tuple[np.ndarray, int]:
         """Number the visited zones, and say how many cells each way share a number. The last entry is for no zone."""
@@ -116,19 +115,6 @@ class Design:
         ):
             ladders["washout_per_mm"] = constants.WASHOUT_PER_MM
         return ladders
-
-    def _classify(self, washout: float) -> "csr_array":
-        """Give the hours by arrival, with a column for each age band, place and layer."""
-        rows = []
-        for arrivals in self._arrivals:
-            fp = arrivals.fp
-            if fp.particles:
-                by_trajectory = _classified_particles(fp, self.place_of, self._age_edges)
-            else:
-                count = partial(_classified, self.zones, fp.weighting, self.place_of, self._age_edges, washout)
-                by_trajectory = stacked(by_part(count, fp.paths))
-            rows.append(arrivals.averaging @ by_trajectory)
-        return stacked(rows).astype(np.float32)
 
     def _hours(self, transport: Transport) -> tuple["csr_array", np.ndarray, np.ndarray]:
         """Give the hours that count, by arrival and by each pair of age band and place that occurs; and those pairs."""
@@ -205,6 +191,22 @@ class Design:
 
     def by_place(self, field: np.ndarray) -> np.ndarray:
         return np.bincount(self.place_of[:-1] + 1, field)[1:] / self._zones_in_place
+
+
+def _classify(
+    arrivals: list[Arrivals], zones: Zones, place_of: np.ndarray, age_edges: np.ndarray, washout: float
+) -> "csr_array":
+    """Give the hours by arrival, with a column for each age band, place and layer."""
+    by_arrival = []
+    for rows in arrivals:
+        fp = rows.fp
+        if fp.particles:
+            by_trajectory = _classified_particles(fp, place_of, age_edges)
+        else:
+            count = partial(_classified, zones, fp.weighting, place_of, age_edges, washout)
+            by_trajectory = stacked(by_part(count, fp.paths))
+        by_arrival.append(rows.averaging @ by_trajectory)
+    return stacked(by_arrival).astype(np.float32)
 
 
 def _classified(

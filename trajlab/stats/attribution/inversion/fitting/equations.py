@@ -50,9 +50,9 @@ class NormalEquations:
     weighted_measured: np.ndarray
 
     @classmethod
-    def of(cls, sums: Sums, counts: np.ndarray) -> "NormalEquations":
+    def of(cls, sums: Sums, block_counts: tuple[float, ...]) -> "NormalEquations":
         """Give the equations with no map."""
-        counts = (counts / counts.mean()).astype(np.float32)
+        counts = (block_counts / np.mean(block_counts)).astype(np.float32)
         blocks = [_damped(np.tensordot(counts, segment.hessian_by_block, 1)) for segment in sums.segments]
         target = np.concatenate([counts @ segment.target_by_block for segment in sums.segments], dtype=float)
         hessian = Hessian(blocks, np.zeros((len(target), 0)), np.zeros((0, 0)))

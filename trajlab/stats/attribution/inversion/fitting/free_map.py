@@ -1,7 +1,6 @@
 """The map from the measurements alone: a sparse sum of candidate sources, each 0 or more."""
 
 from dataclasses import replace
-from functools import lru_cache
 
 import numpy as np
 
@@ -22,7 +21,7 @@ class FreeMap:
         self.problem = problem
         self.candidates = candidates
         self._usual_width = float(np.unique(candidates.width)[:2][-1])
-        self._scales = lru_cache(maxsize=None)(self._measure)
+        self._scales: dict[Transport, tuple[np.ndarray, np.ndarray, np.ndarray]] = {}
 
     @property
     def ladders(self) -> Ladders:
@@ -47,7 +46,9 @@ class FreeMap:
         return replace(fit, coefficients=self.problem.fit_around(fit.signal, settings, counts, fit))
 
     def _fit(self, settings: Settings, counts: np.ndarray, start: Fit | None, terms: np.ndarray) -> Fit:
-        sizes, means, price = self._scales(settings.transport)
+        if settings.transport not in self._scales:
+            self._scales[settings.transport] = self._measure(settings.transport)
+        sizes, means, price = self._scales[settings.transport]
         by_width = np.where(self.candidates.width == self._usual_width, 1, constants.OTHER_WIDTH_COST)
         by_profile = np.where(self.problem.terms.is_seasonal, settings.seasonal_cost, 1)[:, None]
         penalty = settings.sparsity * self.problem.chance * price * by_profile * by_width

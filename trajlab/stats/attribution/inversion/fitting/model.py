@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from functools import cached_property, lru_cache, partial
 from itertools import product
 
 import numpy as np
@@ -117,7 +117,7 @@ class Problem:
         target = np.bincount(record.arrival, self.weights * record.measured).astype(np.float32)
         self.sums = Sums(list(self.segments.values()), record.arrival_block, weight, target)
         # Every trial of settings has the same folds.
-        self._equations = lru_cache(constants.FOLDS)(lambda counts: NormalEquations.of(self.sums, np.array(counts)))
+        self._equations = lru_cache(constants.FOLDS)(partial(NormalEquations.of, self.sums))
 
     def equations(self, counts: np.ndarray) -> NormalEquations:
         """Give the equations in which each block of time counts so many times."""

@@ -10,6 +10,7 @@ import numpy as np
 
 from trajlab.core.measuring.wind import Wind
 from trajlab.stats.attribution.inversion import constants
+from trajlab.stats.series.averaging import fading_sum
 from trajlab.stats.series.cycles import products
 
 HOUR = np.timedelta64(1, "h")
@@ -40,20 +41,14 @@ def wind_effects(wind: Wind, start: np.ndarray, end: np.ndarray) -> WindEffects:
     directional[~known] = directional[known].mean(axis=0)
     dilution = 1 / np.hypot(speed, usual / 2)
     town = np.column_stack([dilution, *(build_up(speed, km) for km in constants.BOX_KM)])
-    first = (start - hours[0]) // HOUR
-    last = -((hours[0] - end) // HOUR)
-    return WindEffects(_means(directional, first, last), _means(town, first, last))
+    return WindEffects(hourly.means(directional, start, end), hourly.means(town, start, end))
 
 
 def build_up(speed: np.ndarray, km: float) -> np.ndarray:
     """Give the level, hour by hour, in a well-mixed box that gains 1 an hour and is flushed by the wind in m/s."""
-    from scipy.linalg import solve_banded
-
     flushing = 3.6 * speed / km + 1 / constants.BOX_HOURS
     kept = np.exp(-flushing)
-    # level[t] - kept[t] * level[t - 1] = gained[t], for all hours at once.
-    diagonals = np.vstack([np.ones(len(kept)), np.roll(-kept, -1)])
-    return solve_banded((1, 0), diagonals, (1 - kept) / flushing)
+    return fading_sum((1 - kept) / flushing, kept)
 
 
 def periodic_hats(position: np.ndarray, count: int) -> np.ndarray:
@@ -78,11 +73,3 @@ def _directional(relative_speed: np.ndarray, direction: np.ndarray, steadiness: 
     by_direction = steady * periodic_hats(np.nan_to_num(direction) / 360, constants.DIRECTIONS)
     by_direction += (1 - steady) / constants.DIRECTIONS
     return np.column_stack([products(by_direction, by_speed[:, 1:]), by_speed[:, 0]])
-
-
-def _means(hourly: np.ndarray, first: np.ndarray, last: np.ndarray) -> np.ndarray:
-    """Average the rows from each ``first`` up to its ``last``."""
-    if (last - first == 1).all():
-        return hourly[first]
-    sums = np.vstack([np.zeros(hourly.shape[1]), np.cumsum(hourly, axis=0)])
-    return np.maximum(0, sums[last] - sums[first]) / (last - first)[:, None]
