@@ -67,13 +67,15 @@ def _station_rows() -> Iterator[str]:
     )
     yield row("`contributions` by day", f"{by_day:.2f} s; `invert` {whole:.1f} s", by_day / whole, at_most=0.05)
 
-    fresh = tl.footprint(fp.paths, fp.zones)
-    first = cpu_seconds(lambda: tl.invert(fresh, record.values, wind=record.wind))
     no2 = attribution.record("dongsi", "NO2", 2014).values
-    further = cpu_seconds(lambda: tl.invert(fresh, no2, wind=record.wind))
+    times = []
+    for _ in range(3):
+        fresh = tl.footprint(fp.paths, fp.zones)
+        times.append([cpu_seconds(partial(tl.invert, fresh, own, wind=record.wind)) for own in (record.values, no2)])
+    first, further = np.min(times, axis=0)
     yield row("`invert`, a further species", f"{further:.1f} s; {first:.1f} s", further / first, at_most=0.6)
 
-    single, six = _sharing(1), _sharing(6)
+    single, six = np.min([(_sharing(1), _sharing(6)) for _ in range(3)], axis=0)
     yield row("`invert`, six stations on one footprint", f"{six:.1f} s; {single:.1f} s", six / single, at_most=2.5)
     two, twenty = _apart(2), _apart(20)
     yield row("`invert`, twenty stations apart", f"{twenty:.0f} s; two {two:.1f} s", twenty / two, at_most=10)
@@ -107,7 +109,7 @@ def _on_years(method: str, years: int) -> float:
 
 def rows() -> Iterator[str]:
     with release("5eae2e2") as folder:
-        before, now = _one_year(folder), _one_year(ROOT)
+        before, now = np.min([(_one_year(folder), _one_year(ROOT)) for _ in range(2)], axis=0)
     yield row(
         "`invert` with wind, a year", f"{now:.1f} s; 0.2.0 without wind {before:.1f} s", now / before, at_most=0.5
     )

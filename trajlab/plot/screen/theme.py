@@ -23,7 +23,8 @@ def register_backend() -> None:
     """Make plots able to be rendered, and no more."""
     import geoviews.plotting.bokeh  # noqa: F401
 
-    hv.Store.set_current_backend("bokeh")
+    if hv.Store.current_backend != "bokeh":  # setting it takes a tenth of a second
+        hv.Store.set_current_backend("bokeh")
 
 
 def plain_text(text: object) -> str:

@@ -66,6 +66,9 @@ def _taken_apart(value: Any) -> tuple[str, Any]:
             return "bytes", (np.frombuffer(value, np.uint8),)
         case dict():
             return "dict", (list(value), list(value.values()))
+        case np.ndarray() if pd.api.types.infer_dtype(value.ravel(), skipna=False) == "string":
+            codes, texts = pd.factorize(value.ravel())  # such as a station's name for every sample
+            return "texts", (codes.astype(np.int32).reshape(value.shape), texts.tolist())
         case np.ndarray():
             return "objects", (value.shape, value.ravel().tolist())
         case pd.Timestamp() if value.tz is None:
@@ -125,6 +128,7 @@ BUILDERS: dict[str, Any] = {
     "bytes": np.ndarray.tobytes,
     "dict": lambda keys, values: dict(zip(keys, values, strict=True)),
     "objects": lambda shape, items: np.fromiter(items, object, len(items)).reshape(shape),
+    "texts": lambda codes, texts: np.array(texts, object)[codes.ravel()].reshape(codes.shape),
     "timestamp": pd.Timestamp,
     "date": dt.date.fromisoformat,
     "dataset": lambda variables, coords, attrs: xr.Dataset(variables, attrs=attrs).set_coords(coords),

@@ -69,7 +69,7 @@ def keep(key: str | None, value: Any, seconds: float) -> bool:
 
 
 def _entry(key: str) -> Path:
-    return folder() / f"{hashlib.sha256((_installation() + key).encode()).hexdigest()[:40]}.cache"
+    return folder() / f"{hashlib.sha256((installation() + key).encode()).hexdigest()[:40]}.cache"
 
 
 def fingerprint(study: Study) -> str | None:
@@ -100,7 +100,7 @@ def _stamp(path: Path) -> tuple[str, int, int, int]:
 
 
 @cache
-def _installation() -> str:
+def installation() -> str:
     """Tell apart the states of trajlab's own files and of its main libraries, any of which may change a result."""
     files = [path for path in Path(__file__).parents[2].rglob("*.*") if "__pycache__" not in path.parts]
     return packing.digest([sorted(map(_stamp, files)), list(map(version, LIBRARIES))])

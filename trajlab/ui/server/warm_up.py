@@ -15,6 +15,7 @@ def import_pages() -> None:
     import_module("jupyter_bokeh")
     import_module("trajlab.ui.pages")
     import_module("trajlab.ui.your_data.page")
+    import_module("trajlab.study.data.results").installation()
 
 
 def read_outlines() -> None:

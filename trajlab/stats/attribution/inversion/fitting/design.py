@@ -254,8 +254,8 @@ def squared_km(points: np.ndarray, others: np.ndarray) -> np.ndarray:
 
 
 def safe_exp(exponent: np.ndarray) -> np.ndarray:
-    """Work in place. The floor keeps far tails from becoming denormal numbers, which are a hundred times slower."""
-    return np.exp(np.maximum(exponent, np.float32(-20), out=exponent), out=exponent)
+    """Work in place, on exponents up to 0. The floor keeps far tails from being denormal numbers, which are slow."""
+    return np.exp(exponent.clip(np.float32(-20), np.float32(0), out=exponent), out=exponent)
 
 
 def _lattice_sum(spread: np.ndarray) -> np.ndarray:

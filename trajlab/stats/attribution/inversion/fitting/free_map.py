@@ -10,6 +10,8 @@ from trajlab.stats.attribution.inversion.fitting.design import Ladders, Transpor
 from trajlab.stats.attribution.inversion.fitting.model import Fit, Problem, Settings
 from trajlab.stats.attribution.inversion.fitting.working_set import Solution, WorkingSet
 
+SQUARED_AT_ONCE = 200_000  # values, which then stay in the processor's cache
+
 
 class FreeMap:
     """Non-negative least squares with an L1 penalty, fitted twice.
@@ -75,12 +77,8 @@ class FreeMap:
         matrix = self.candidates.matrix(transport)
         profiles = self.problem.terms.profiles
         weights = profiles**2 * self.problem.sums.arrival_weight[:, None]
-        sizes = (
-            np.sqrt(
-                np.vstack([np.square(part) @ weights for part in np.array_split(matrix.T, 1 + matrix.size // 200_000)])
-            ).T
-            + 1e-12
-        )
+        pieces = np.array_split(matrix.T, 1 + matrix.size // SQUARED_AT_ONCE)
+        sizes = np.sqrt(np.vstack([np.square(piece) @ weights for piece in pieces])).T + 1e-12
         means = (matrix.T @ (profiles * self.problem.record.arrival_share[:, None].astype(np.float32))).T
 
         area = np.where(np.isfinite(self.candidates.width), self.candidates.width, 1) ** 2

@@ -100,7 +100,7 @@ def bounded_minimum(
     elimination = Elimination(hessian, target[:, None])
     fewest_wrong = len(target) + 1
     tries_left = 0
-    for _ in range(20 * len(target)):
+    for _ in range(1 + 20 * len(target)):
         solution = elimination.solve(free)[:, 0]
         descent = target - hessian @ solution
         wrong = np.where(free, solution < lowest, descent > tolerance).nonzero()[0]
