@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from trajlab.stats.attribution.inversion import constants
+from trajlab.stats.attribution.inversion.fitting.design import Transport
 from trajlab.stats.attribution.inversion.fitting.model import Fit, Settings, parts_of
 from trajlab.stats.attribution.inversion.fitting.search import MapModel, Search
 from trajlab.stats.attribution.inversion.measurements.record import Record
@@ -103,8 +104,14 @@ class Ensemble:
         terms = self.model.problem.terms
         profiles = terms.profiles if period is None else terms.profiles_in_period[period]
         brought = (fit.strengths[:, self.used].T.astype(np.float32) @ profiles.T).T
-        brought *= self.model.candidates.matrix(fit.settings.transport)[:, self.used]
+        brought *= self._jacobians[fit.settings.transport]
         return brought
+
+    @cached_property
+    def _jacobians(self) -> dict[Transport, np.ndarray]:
+        """Those of the candidates in use. The last one that was fitted comes first, since it is still at hand."""
+        transports = dict.fromkeys(fit.settings.transport for fit in reversed(self.fits))
+        return {transport: self.model.candidates.matrix(transport)[:, self.used] for transport in transports}
 
     @cached_property
     def _sums(self) -> tuple[np.ndarray, np.ndarray]:

@@ -37,8 +37,8 @@ class Candidates:
 
     @cached_property
     def matrix(self) -> Callable[[Transport], np.ndarray]:
-        rows = sum(len(fp.present) for fp in self.design.footprints)
-        return lru_cache(maxsize=max(1, int(KEPT_BYTES / (4 * rows * len(self.zone)))))(self.build)
+        size = 4 * self.design.arrival_count * len(self.zone)
+        return lru_cache(maxsize=max(1, int(KEPT_BYTES / size)))(self.build)
 
     def resolved(self, numbers: np.ndarray, width: float) -> "csr_array":
         """Give the shapes of some candidates, with distant ones spread to this width at least.

@@ -50,6 +50,7 @@ class Design:
         self.zones = zones
         self.grid = zones if isinstance(zones, Grid) else None
         self.seen = np.flatnonzero(seen)
+        self.arrival_count = sum(len(rows.time) for rows in arrivals)
         self.footprints = [rows.fp for rows in arrivals]
 
         ages = np.unique(np.abs(np.concatenate([fp.paths["age"].values.astype(float) for fp in self.footprints])))

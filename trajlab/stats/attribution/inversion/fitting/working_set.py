@@ -8,6 +8,7 @@ from trajlab.stats.attribution.inversion.fitting.equations import weighted_sum
 from trajlab.stats.attribution.inversion.fitting.model import MOST_ROUNDS, TOLERANCE, Problem, Settings
 from trajlab.stats.attribution.inversion.fitting.solver import bounded_minimum
 
+# So many sources are let in at once, or as many as are in use if that is more.
 ENTERING_AT_ONCE = 25
 
 
@@ -68,10 +69,11 @@ class WorkingSet:
         solution = self._solve(penalty, guess)
         for _ in range(MOST_ROUNDS):
             helping = self._helping(penalty, solution)
+            room = max(ENTERING_AT_ONCE, np.count_nonzero(solution.strengths))
             if helping.size:
-                self.admit(helping[:ENTERING_AT_ONCE])
+                self.admit(helping[:room])
                 solution = self._solve(penalty, solution)
-            if len(helping) <= ENTERING_AT_ONCE:
+            if len(helping) <= room:
                 break
         return solution
 
