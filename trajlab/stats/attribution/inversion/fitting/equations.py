@@ -52,7 +52,7 @@ class NormalEquations:
     @classmethod
     def of(cls, sums: Sums, block_counts: tuple[float, ...]) -> "NormalEquations":
         """Give the equations with no map."""
-        counts = (block_counts / np.mean(block_counts)).astype(np.float32)
+        counts = np.divide(block_counts, np.mean(block_counts), dtype=np.float32)
         blocks = [_damped(np.tensordot(counts, segment.hessian_by_block, 1)) for segment in sums.segments]
         target = np.concatenate([counts @ segment.target_by_block for segment in sums.segments], dtype=float)
         hessian = Hessian(blocks, np.zeros((len(target), 0)), np.zeros((0, 0)))

@@ -69,7 +69,7 @@ class WorkingSet:
         solution = self._solve(penalty, guess)
         for _ in range(MOST_ROUNDS):
             helping = self._helping(penalty, solution)
-            room = max(ENTERING_AT_ONCE, np.count_nonzero(solution.strengths))
+            room = max(ENTERING_AT_ONCE, int(np.count_nonzero(solution.strengths)))
             if helping.size:
                 self.admit(helping[:room])
                 solution = self._solve(penalty, solution)
