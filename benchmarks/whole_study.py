@@ -11,9 +11,7 @@ from pathlib import Path
 
 import psutil
 
-from benchmarks.measuring import ROOT, row
-
-DATA = Path(os.environ.get("TRAJLAB_TEST_DATA") or ROOT.parent / "shared" / "data")
+from benchmarks.measuring import DATA, ROOT, row
 
 
 def _run(study: str, folder: str) -> tuple[float, float, float]:

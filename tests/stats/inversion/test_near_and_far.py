@@ -1,3 +1,4 @@
+import gc
 from pathlib import Path
 
 import numpy as np
@@ -9,6 +10,8 @@ import trajlab as tl
 from tests.stats.inversion.made import SOURCE, Weather
 from trajlab.core.sphere import distance
 from trajlab.interpretation import assess
+from trajlab.stats.attribution.inversion.fitting.design import Design
+from trajlab.stats.attribution.inversion.fitting.model import Problem
 from trajlab.stats.attribution.inversion.measurements.nearby import build_up
 
 WEATHER = Weather(240)
@@ -257,3 +260,20 @@ def test_a_result_saved_by_0_3_0_is_still_split():
     np.testing.assert_allclose(table.sum(axis=1), saved["measured"])
     np.testing.assert_allclose(table.drop(columns=OWN_PARTS).sum(axis=1), saved["fitted_far"], atol=1e-5)
     assert tl.changes(saved, COUNTRIES).attrs["last_period"] == "from 2020-04-10"
+
+
+def test_progress_is_told_through_the_resamples_too_so_that_it_can_stop_them():
+    told = []
+    invert(VALUES, progress=told.append)
+    tried = told[-1]
+    assert told == [*range(1, tried + 1), *[tried] * 8]
+
+
+def test_an_inversion_frees_its_matrices_without_the_garbage_collector():
+    gc.collect()
+    gc.disable()
+    try:
+        invert(VALUES, resamples=2)
+        assert not [found for found in gc.get_objects() if isinstance(found, Design | Problem)]
+    finally:
+        gc.enable()

@@ -225,17 +225,26 @@ def _coefficients(terms: np.ndarray, measured: np.ndarray, by_ratio: bool) -> np
     """Least squares, or Fisher scoring for a constant relative error, along what the record can show."""
     spread, axes = np.linalg.eigh(terms.T @ terms / len(terms))
     shown = np.flatnonzero(spread > FAINTEST_TERM**2)[-(len(terms) // 3) :]
-    solve = (axes[:, shown] / spread[shown]) @ axes[:, shown].T / len(terms)
+    inverse_hessian = (axes[:, shown] / spread[shown]) @ axes[:, shown].T
     if not by_ratio:
-        return solve @ (measured @ terms)
+        return inverse_hessian @ (measured @ terms) / len(terms)
+    return fisher_scoring(terms, np.maximum(measured, 0), inverse_hessian, tolerance=1e-5)
+
+
+def fisher_scoring(
+    terms: np.ndarray, measured: np.ndarray, inverse_hessian: np.ndarray, tolerance: float, damping: float = 0.0
+) -> np.ndarray:
+    """Fit ln(expected) = a constant + centred terms @ coefficients, for a constant relative error.
+
+    The Hessian is the terms' covariance, with the ridge ``damping`` on its diagonal.
+    """
     coefficients = np.zeros(terms.shape[1])
     for _ in range(40):
-        relative = np.maximum(measured, 0) / np.exp(terms @ coefficients)
-        # One spike must not bend the cycle.
-        relative = np.minimum(relative, 10 * relative.mean())
-        step = solve @ (relative / relative.mean() @ terms)
+        relative = measured / np.exp(terms @ coefficients)
+        relative = np.minimum(relative, 10 * relative.mean())  # one spike must not bend a cycle
+        step = inverse_hessian @ (relative / relative.sum() @ terms - damping * coefficients)
         coefficients += step / max(1, np.abs(terms @ step).max())
-        if np.abs(step).max() < 1e-5:
+        if np.abs(step).max() < tolerance:
             break
     return coefficients
 

@@ -8,7 +8,6 @@ import sys
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from functools import partial
-from itertools import count
 from typing import Any
 
 import numpy as np
@@ -30,6 +29,7 @@ from trajlab.stats.attribution.inversion.fitting.design import Design
 from trajlab.stats.attribution.inversion.fitting.free_map import FreeMap
 from trajlab.stats.attribution.inversion.fitting.inventory import prior_map
 from trajlab.stats.attribution.inversion.fitting.prior import CorrectedPrior, prior_candidates
+from trajlab.stats.attribution.inversion.fitting.search import Tick
 from trajlab.stats.attribution.inversion.measurements.inputs import stations_of, support_of
 from trajlab.stats.attribution.inversion.measurements.periods import with_periods
 from trajlab.stats.attribution.inversion.measurements.record import Record
@@ -98,8 +98,8 @@ def invert(
     seed : int
         For the resampling.
     progress : callable, optional
-        Called with the number of settings tried so far, which ends near 15. By default a bar shows in a notebook or
-        terminal once the work has taken two seconds.
+        Called now and then with the number of settings tried so far, which ends near 10. An exception that it raises
+        stops the work. By default a bar shows in a notebook or terminal once the work has taken two seconds.
 
     Returns
     -------
@@ -186,14 +186,20 @@ def invert(
 
 
 @contextmanager
-def _ticks(progress: Callable[[int], object] | None) -> Iterator[Callable[[], object]]:
+def _ticks(progress: Callable[[int], object] | None) -> Iterator[Tick]:
     if progress:
-        tried = count(1)
-        yield lambda: progress(next(tried))
+        tried = 0
+
+        def tick(new_settings: int) -> None:
+            nonlocal tried
+            tried += new_settings
+            progress(tried)
+
+        yield tick
         return
     from tqdm import tqdm
 
     watched = sys.stderr.isatty() or "ipykernel" in sys.modules
-    layout = "Inverting: {n} settings tried of about 15, {elapsed}"
+    layout = "Inverting: {n} settings tried of about 10, {elapsed}"
     with tqdm(bar_format=layout, delay=2, leave=False, disable=not watched, file=sys.stdout) as bar:
         yield bar.update

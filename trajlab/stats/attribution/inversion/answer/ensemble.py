@@ -59,6 +59,7 @@ class Ensemble:
                 nearby_sparsity=settings.nearby_sparsity * of_nearby[number],
             )
             fits.append(search.model.fit(form, counts[number], search.start_for(settings)))
+            search.tick(0)
         return cls(search.model, search.best, fits, counts)
 
     def believed(self, belief: np.ndarray) -> "Ensemble":

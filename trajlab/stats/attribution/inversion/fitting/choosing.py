@@ -8,7 +8,7 @@ import numpy as np
 from trajlab._util.errors import Notes
 from trajlab.stats.attribution.inversion import constants
 from trajlab.stats.attribution.inversion.fitting.model import NoMap, Problem
-from trajlab.stats.attribution.inversion.fitting.search import MapModel, Search, standard_errors, usual_settings
+from trajlab.stats.attribution.inversion.fitting.search import MapModel, Search, Tick, standard_errors, usual_settings
 from trajlab.stats.attribution.inversion.measurements.terms import Terms
 from trajlab.stats.series.cycles import ranks
 
@@ -20,7 +20,7 @@ PEAKED = 1.0
 Builder = Callable[[Problem], MapModel]
 
 
-def start_search(build: Builder, terms: Terms, tick: Callable[[], object]) -> Search:
+def start_search(build: Builder, terms: Terms, tick: Tick) -> Search:
     """Weight the samples by their cycles, fit once, and weight them again by what that fit expects.
 
     The model with no map gets weights of its own. Under the map's it would predict worse than it can.
@@ -34,7 +34,7 @@ def start_search(build: Builder, terms: Terms, tick: Callable[[], object]) -> Se
     return Search(build(with_map), NoMap(without_map), tick)
 
 
-def sources_or_losses(build: Builder, terms: Terms, tick: Callable[[], object]) -> tuple[Search, dict[str, Any]]:
+def sources_or_losses(build: Builder, terms: Terms, tick: Tick) -> tuple[Search, dict[str, Any]]:
     """Give the search that won, at its usual settings, and remarks for the result.
 
     Sources in some places predict nearly as well as losses in all the others. So calm air has a say too: what is

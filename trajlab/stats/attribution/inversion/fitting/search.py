@@ -12,6 +12,9 @@ from trajlab.stats.attribution.inversion.fitting.design import Ladders
 from trajlab.stats.attribution.inversion.fitting.model import Fit, NoMap, Problem, Settings, predict_held_out
 from trajlab.stats.attribution.inversion.measurements.record import Record
 
+# Is told how many new settings have been tried. It is called often, also with 0, since it may stop the work.
+Tick = Callable[[int], object]
+
 
 class MapModel(Protocol):
     """What ``FreeMap`` and ``CorrectedPrior`` have in common."""
@@ -94,11 +97,11 @@ def _climbed(best: Settings, ladders: Ladders, is_better: Callable[[Settings, Se
 
 
 class Search:
-    def __init__(self, model: MapModel, no_map: NoMap, tick: Callable[[], object]) -> None:
+    def __init__(self, model: MapModel, no_map: NoMap, tick: Tick) -> None:
         self.model = model
         self.record = model.problem.record
         self.best = usual_settings(model.ladders)
-        self._tick = tick
+        self.tick = tick
         self._is_one_episode = False
         self.trials = {self.best: cross_validate(model, self.best)}
         self.without_map = cross_validate(no_map, self.best).held_out
@@ -116,7 +119,7 @@ class Search:
     def _predicts_better(self, settings: Settings, rival: Settings) -> bool:
         folds = zip(_training_counts(), self.trials[rival].fits, strict=True)
         self.trials[settings] = _trial_of([self.model.refit(settings, counts, like) for counts, like in folds])
-        self._tick()
+        self.tick(1)
         needed = constants.LEAST_GAIN if settings.sparsity == rival.sparsity else constants.LEAST_GAIN_FOR_SPARSITY
         return standard_errors(self.trials[rival].losses - self.trials[settings].losses) > needed
 

@@ -15,7 +15,7 @@ from trajlab.stats.attribution.inversion import constants
 from trajlab.stats.attribution.inversion.measurements.nearby import periodic_hats, wind_effects
 from trajlab.stats.attribution.inversion.measurements.periods import has_seasons
 from trajlab.stats.attribution.inversion.measurements.record import Record, Station
-from trajlab.stats.series.cycles import YEAR_DAYS, Clock, covariate_terms, products, slope_and_bend
+from trajlab.stats.series.cycles import YEAR_DAYS, Clock, covariate_terms, fisher_scoring, products, slope_and_bend
 from trajlab.stats.series.local_air import local_air
 
 # Knots in the year for the background, a town and the map, and in the day for a town.
@@ -161,18 +161,11 @@ def _cycles(
 
 
 def _log_linear(columns: np.ndarray, measured: np.ndarray, damping: float) -> np.ndarray:
-    """Give each column's part of ln(expected), for a constant relative error, by Fisher scoring with a ridge."""
+    """Give each column's part of ln(expected), under a ridge."""
     columns = columns - columns.mean(axis=0)
     inverse_hessian = np.linalg.inv(columns.T @ columns / len(columns) + damping * np.eye(columns.shape[1]))
-    coefficients = np.zeros(columns.shape[1])
-    for _ in range(30):
-        relative = (measured + 1e-9) / np.exp(columns @ coefficients)
-        relative = np.minimum(relative, 10 * relative.mean())  # one peak must not bend a cycle
-        step = inverse_hessian @ (relative / relative.sum() @ columns - damping * coefficients)
-        coefficients += step / max(1, np.abs(columns @ step).max())
-        if np.abs(step).max() < 1e-3:
-            break
-    return columns * coefficients
+    # The small addition keeps a station that measured only zeros from having no mean.
+    return columns * fisher_scoring(columns, measured + 1e-9, inverse_hessian, tolerance=1e-3, damping=damping)
 
 
 def _profiles(record: Record, slow: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
