@@ -374,3 +374,23 @@ def test_a_long_file_with_trouble_past_its_sample(monkeypatch):
     lines[18_000] = "2021-02-30 00:00:00,A,1"
     with pytest.raises(tl.InputError, match="line 18002.*not a date that exists"):
         read("\n".join(["date,site,SO2", *lines]))
+
+
+@pytest.mark.parametrize(
+    ("title", "lowest", "is_noted"),
+    [
+        *((title, -3.5, False) for title in ("TEMP", "DEWP", "air_temp", "T (°C)", "u10", "v", "V (m/s)")),
+        *((title, -3.5, True) for title in ("SO2", "V", "RAIN", "PM10 Tempe")),
+        ("TEMP", -200, True),
+        ("TEMP", -9, True),
+    ],
+)
+def test_only_negative_values_that_may_mark_gaps_are_noted(title, lowest, is_noted):
+    samples = tl.read_samples(pd.DataFrame({"date": FOUR, title: [4.5, lowest, 2.5, 1.5]}))
+    assert samples.iloc[1, 0] == lowest
+    assert ("are negative" in samples.attrs["notes"]) == is_noted
+
+
+def test_frost_in_a_long_table_is_not_counted_among_the_negative_values():
+    samples = read(table("date,parameter,value", "{t},SO2,-0.{n}", "{t},TEMP,-{n}.5"))
+    assert "value: 4 values are negative" in samples.attrs["notes"]

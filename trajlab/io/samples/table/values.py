@@ -10,9 +10,12 @@ from trajlab._util.errors import Notes
 from trajlab.io.parsing.cells import NO_VALUE, labels, starting_with
 from trajlab.io.parsing.numbers import numbers
 from trajlab.io.parsing.table import Table
+from trajlab.io.samples.wind.titles import is_signed_weather
 
 BELOW_LIMIT = {"half": 0.5, "limit": 1.0, "zero": 0.0, "missing": np.nan}
 SMALL_CODES = (-9, -9.9, -9.99, -9.999)
+# No temperature in °C, and no component of the wind, is lower than this.
+LOWEST_WEATHER = -90
 MAY_BE_NEGATIVE = re.compile(r"(?i)temp|dew|°|deg|flux|delta|anom|^t$|^[uvw]$")
 SAYS_MISSING = r"(?:missing|fill|no[ _]?data|invalid|absent|fehlwert|manquante?s?)[ _]?(?:values?|data|codes?)?"
 CODE = r"(-\d+(?:\.\d+)?|9{3,}(?:\.\d+)?)(?![\d/-])"
@@ -78,9 +81,21 @@ def _without_fill_values(
     if is_fill.any():
         notes.add(f"{column}: fill values were read as missing", *(f"{value:.12g}" for value in values[is_fill]))
         values[is_fill] = np.nan
-    if negative := int((values < 0).sum()):
-        notes.add(f"{column}: {negative:,} values are negative and are kept; set missing if they mark gaps")
+    is_negative = values < 0
+    doubtful = sum(
+        _doubtful_count(values[is_negative & (kind_of == kind)], kinds[kind] or column)
+        for kind in np.unique(kind_of[is_negative])
+    )
+    if doubtful:
+        notes.add(f"{column}: {doubtful:,} values are negative and are kept; set missing if they mark gaps")
     return values
+
+
+def _doubtful_count(negatives: np.ndarray, name: str) -> int:
+    """Count the negative values that may mark gaps. Frost does not, but -200 °C does, and so may -9 on its own."""
+    if is_signed_weather(name) and not np.isin(negatives, SMALL_CODES).all():
+        return int((negatives < LOWEST_WEATHER).sum())
+    return len(negatives)
 
 
 def _fill_values(values: np.ndarray, name: str, notes: Notes) -> list[float]:

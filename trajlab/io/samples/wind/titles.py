@@ -36,10 +36,11 @@ NOT_THE_MEAN = re.compile(
     r"\b(?:max\w*|(?<!\d )min|minim\w*|peak|sd\d?|std\w*|sig\w*|\w*deviation|varia\w*|vertical|to|towards?|count|flag"
     r"|qc|gst|rafales?|rachas?)\b|gust|boe|spitze|最大|최대"
 )
+TEMPERATURE = re.compile(r"t|t2m|ta|te?mp.*|airtemp.*|sicaklik|dew.*|dwp[fc]|气温|気温|温度")
 OTHER_WEATHER = re.compile(
-    r"t|t2m|ta|te?mp.*|airtemp.*|sicaklik|rh|relh|relhum.*|humid.*|humedad|nem|feuchte|rain.*|precip.*|prcp|yagis"
-    r"|pres.*|basinc.*|luftdruck|bp|baro.*|m?slp|dew.*|dwp[fc]|wind.*|gust.*|sigtheta|sigma|solar|radiation|cloud.*"
-    r"|visibility|vsby|ceil.*|blh|pblh?|mixing|气温|気温|温度|湿度|气压|気圧|降水量"
+    rf"{TEMPERATURE.pattern}|rh|relh|relhum.*|humid.*|humedad|nem|feuchte|rain.*|precip.*|prcp|yagis"
+    r"|pres.*|basinc.*|luftdruck|bp|baro.*|m?slp|wind.*|gust.*|sigtheta|sigma|solar|radiation|cloud.*"
+    r"|visibility|vsby|ceil.*|blh|pblh?|mixing|湿度|气压|気圧|降水量"
 )
 # The units that a title of a well-known table stands for.
 IMPLIED_UNITS = {"sknt": "knots", "sped": "mph", "wspm": "m/s"}
@@ -109,3 +110,13 @@ def is_weather(title: str) -> bool:
         OTHER_WEATHER.fullmatch(word) or any(form.fullmatch(word) for form in ABBREVIATIONS.values())
         for word in words(name)
     )
+
+
+def is_signed_weather(title: str) -> bool:
+    """Tell whether a column holds weather that can be negative: a temperature, a dew point, or the wind's u or v."""
+    name, units = split_units(title)
+    if name in ("U", "V"):  # without units of speed, these may be uranium and vanadium
+        return scale(units, "m/s") is not None
+    if name in ("u", "v") or _named_quantity(title) in ("u", "v"):
+        return True
+    return is_weather(title) and any(map(TEMPERATURE.fullmatch, words(title)))
