@@ -206,3 +206,11 @@ def test_every_sheet_that_holds_runs_is_read(tmp_path):
         endpoints().to_excel(book, sheet_name="Runs", index=False)
     paths = read(tmp_path / "a.xlsx")
     assert paths.sizes["trajectory"] == 2 and "no trajectories (1): a.xlsx Samples" in paths.attrs["notes"]
+
+
+def test_times_with_the_letters_of_a_zone_need_that_zone():
+    frame = endpoints().drop(columns="date2")
+    frame["date"] = frame["date"].dt.strftime("%Y-%m-%d %H:%M BST")
+    with pytest.raises(tl.InputError, match="letters BST.*timezone"):
+        read(frame)
+    assert hours(read(frame, timezone="Europe/London")) == ["2019-05-14 05:30", "2019-05-14 17:30"]

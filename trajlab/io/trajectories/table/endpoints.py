@@ -202,6 +202,8 @@ class _Reader:
         zone: str | float | None = next((title.zone for title in titles if title.zone), None)
         if zone in (None, "?") and options.timezone is not None:
             zone = options.timezone
+        if zone is None and stamps.letters is not None:
+            zone = "UTC"  # so that letters such as BST are refused, and not passed over
         has_offsets = ~np.isnan(stamps.offset)
         if zone is None or has_offsets.all():
             seconds = np.nan_to_num(stamps.offset) if has_offsets.any() else np.zeros(1)
