@@ -258,3 +258,9 @@ def test_memo_items_in_other_nomenclatures(sector, counts):
 def test_point_sources_from_r():
     found = tl.read_emissions(FOLDER / "stacks.rda", pollutant="SO2", units="t/yr")
     assert found.emission.values.tolist() == [1200, 3400, 560]
+
+
+def test_a_second_time_with_the_letters_of_a_zone_ends_the_sample():
+    rows = [f"2020-06-{day:02d} 12:00 BST,2020-06-{day + 1:02d} 12:00 BST,{day}.5" for day in range(1, 25, 3)]
+    first = samples("\n".join(["date,collected,SO4", *rows]), timezone="Europe/London").index[0]
+    assert (first.left, first.right) == (pd.Timestamp("2020-06-01 11:00"), pd.Timestamp("2020-06-02 11:00"))

@@ -258,9 +258,11 @@ def _bound_samples(table: Table, start: When, end: When, day_first: bool | None)
     if day_first is None:
         day_first = times.shown_day_first(table, [start.columns[0], end.columns[0]])
     try:
-        first, last = (times.to_utc(when.read(head, Notes(), day_first), time_zone(0)) for when in (start, end))
+        stamps = [when.read(head, Notes(), day_first) for when in (start, end)]
     except InputError:
         return False
+    # Letters such as BST need the site's zone, and the order of two times does not depend on it.
+    first, last = (times.to_utc(replace(edge, letters=None), time_zone(0)) for edge in stamps)
     if not len(first) or (last > first).mean() < 0.8:
         return False
     begins = np.unique(first)
