@@ -6,7 +6,7 @@ import pytest
 
 import trajlab as tl
 from trajlab._util.errors import Notes
-from trajlab.core.measuring.wind import as_wind, components, speed_and_direction, vector_mean, wind_for
+from trajlab.core.measuring.wind import as_wind, components, speed_and_direction, wind_for
 from trajlab.core.samples import as_samples
 
 
@@ -25,8 +25,10 @@ def test_a_west_wind_blows_eastward():
 
 
 def test_winds_either_side_of_north_average_to_north_and_opposite_ones_to_no_direction():
-    assert vector_mean(np.array([2.0, 2.0]), np.array([350.0, 10.0])) == (2, 0)
-    assert np.isnan(vector_mean(np.array([2.0, 2.0]), np.array([90.0, 270.0]))[1])
+    wind = as_wind(hourly([2, 2, 2, 2], [350, 10, 90, 270]), Notes())
+    means = wind.during(wind.start[::2], wind.end[1::2])
+    np.testing.assert_array_equal(means.speed, [2, 2])
+    np.testing.assert_array_equal(means.direction, [0, np.nan])
 
 
 def test_calms_variable_winds_and_fill_codes_have_no_direction():
@@ -40,7 +42,8 @@ def test_calms_variable_winds_and_fill_codes_have_no_direction():
 def test_times_with_a_zone_and_intervals_give_the_same_wind():
     zoned = as_wind(hourly([1, 2], [10, 20], tz="Asia/Shanghai"), Notes())
     assert zoned.start[0] == np.datetime64("2019-12-31T16:00")
-    np.testing.assert_array_equal(as_wind(zoned.frame(), Notes()).end, zoned.end)
+    by_interval = hourly([1, 2], [10, 20]).set_axis(pd.IntervalIndex.from_arrays(zoned.start, zoned.end, "left"))
+    np.testing.assert_array_equal(as_wind(by_interval, Notes()).end, zoned.end)
 
 
 def test_daily_means_agree_with_pandas():

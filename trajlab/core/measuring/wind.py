@@ -1,13 +1,13 @@
 """The wind measured at a station, and its mean during each sample of a record."""
 
-import re
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
 from trajlab._util.errors import InputError, Notes, listing
-from trajlab.core.samples import Samples, intervals_of, units_of
+from trajlab.core.measuring.units import scale
+from trajlab.core.samples import USUAL_COVERAGE, Samples, intervals_of, units_of
 from trajlab.core.trajectories import period
 
 # 990 is "variable" and 999 "missing" in NOAA's records. The others are what loggers and archives write for a gap.
@@ -19,9 +19,7 @@ FASTEST_MEDIAN = 25.0  # m/s, more than on any summit
 MOST_IMPOSSIBLE = 0.05
 # A sample has a wind only if the wind was measured during this share of it.
 LEAST_COVERED = 0.5
-USUAL_COVERAGE = 0.9
 DIRECTION_STEPS = (45.0, 30.0, 22.5, 15.0, 11.25, 10.0, 5.0)
-METRES_A_SECOND = re.compile(r"(m/?s(ec)?|ms(ec)?\^?(-1|⁻¹)|mps|met(re|er)s?(per|/)sec(ond)?)?")
 
 
 @dataclass(frozen=True)
@@ -69,11 +67,6 @@ class Wind:
         covered, *integrals = self._integrals([np.ones(len(self.start)), *columns.T], start, end)
         return np.column_stack(integrals) / np.maximum(covered, 1e-3)[:, None]
 
-    def frame(self) -> pd.DataFrame:
-        """Give the table that users know: ``ws`` and ``wd``, by interval."""
-        index = pd.IntervalIndex.from_arrays(self.start, self.end, closed="left")
-        return pd.DataFrame({"ws": self.speed, "wd": self.direction}, index)
-
     def _same_intervals(self, start: np.ndarray, end: np.ndarray) -> "Wind | None":
         """Pick the rows, if each interval is a row's own or meets none. That is the usual case, and needs no mean."""
         if (self.start[1:] < self.end[:-1]).any():
@@ -108,8 +101,9 @@ def as_wind(wind: pd.DataFrame | Wind, notes: Notes) -> Wind:
     if not isinstance(wind, pd.DataFrame):
         raise InputError("Expected the wind as a DataFrame with the columns ws and wd, as read_wind gives it.")
     speeds = _column(wind, "ws")
-    if not METRES_A_SECOND.fullmatch(re.sub(r"[\s.·]", "", units_of(speeds).lower())):
-        raise InputError(f"The wind's speed is in {units_of(speeds)}, not m/s. Read it with read_wind, which converts.")
+    units = units_of(speeds).strip()
+    if units and scale(units, "m/s") != (1, 0):
+        raise InputError(f"The wind's speed is in {units}, not m/s. Read it with read_wind, which converts.")
     speed, direction = screen(_numbers(speeds), _numbers(_column(wind, "wd")), notes)
     start, end = intervals_of(wind.index, "The wind")
     valid = np.flatnonzero(np.isfinite(speed) & ~np.isnat(start))
@@ -190,16 +184,6 @@ def speed_and_direction(eastward: np.ndarray, northward: np.ndarray) -> tuple[np
     speed = np.hypot(eastward, northward)
     direction = np.round(np.degrees(np.arctan2(-eastward, -northward)), 9) % 360
     return speed, np.where(speed > 0, direction, np.nan)
-
-
-def vector_mean(speed: np.ndarray, direction: np.ndarray) -> tuple[float, float]:
-    """Give the mean speed, and the direction of the mean vector. A wind without a direction adds to the speed only."""
-    measured = np.isfinite(speed)
-    if not measured.any():
-        return np.nan, np.nan
-    eastward, northward = np.nan_to_num(components(speed[measured], direction[measured]))
-    _, mean_direction = speed_and_direction(np.round(eastward.mean(), 12), np.round(northward.mean(), 12))
-    return float(speed[measured].mean()), float(mean_direction)
 
 
 def turn(direction: np.ndarray | float, origin: np.ndarray | float) -> np.ndarray:
