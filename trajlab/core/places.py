@@ -9,7 +9,7 @@ import shapely
 from numpy.typing import ArrayLike
 
 from trajlab.core import borders
-from trajlab.core.sphere import bearing, distance, wrap_longitude
+from trajlab.core.sphere import bearing, distance, position_label, wrap_longitude
 
 OPEN_SEA = "open sea"
 POINTS = ("north", "north-east", "east", "south-east", "south", "south-west", "west", "north-west")
@@ -133,7 +133,7 @@ def spot_name(lon: float, lat: float, cell: float = 0) -> str:
         return f"near {city['name']} ({region.removeprefix(city['name'] + ', ')})"
     name, at_sea = _look_up(lon, lat)
     lon = float(wrap_longitude(lon))
-    position = f"{abs(lat):.1f}°{'S' if lat < 0 else 'N'} {abs(lon):.1f}°{'W' if lon < 0 else 'E'}"
+    position = position_label(lon, lat, decimals=1)
     if at_sea and cell:
         labels, provinces = _provinces()
         if (coast := _holding(provinces, shapely.points([lon], [lat]), cell / 4)[0]) >= 0:

@@ -56,8 +56,8 @@ def box_area(west: ArrayLike, east: ArrayLike, south: ArrayLike, north: ArrayLik
     return EARTH_RADIUS_KM**2 * (x2 - x1) * (np.sin(y2) - np.sin(y1))
 
 
-def position_label(lon: float, lat: float) -> str:
-    return f"{abs(lat):.2f}°{'S' if lat < 0 else 'N'} {abs(lon):.2f}°{'W' if lon < 0 else 'E'}"
+def position_label(lon: float, lat: float, decimals: int = 2) -> str:
+    return f"{abs(lat):.{decimals}f}°{'S' if lat < 0 else 'N'} {abs(lon):.{decimals}f}°{'W' if lon < 0 else 'E'}"
 
 
 def unit_vectors(lon: ArrayLike, lat: ArrayLike) -> np.ndarray:

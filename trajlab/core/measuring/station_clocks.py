@@ -11,7 +11,7 @@ import pandas as pd
 
 from trajlab.core.borders import countries
 from trajlab.core.places import area_names
-from trajlab.core.sphere import distance
+from trajlab.core.sphere import distance, wrap_longitude
 
 
 @cache
@@ -43,5 +43,5 @@ def zones_near(lon: float, lat: float) -> list[str]:
 
 def likely_zone(lon: float, lat: float) -> str:
     """Name the nearest zone of a place's country, or else the whole hours of its longitude."""
-    hours = round(((lon + 180) % 360 - 180) / 15)
+    hours = round(float(wrap_longitude(lon)) / 15)
     return next(iter(zones_near(lon, lat)), f"UTC{hours:+d}" if hours else "UTC")

@@ -1,6 +1,5 @@
 """``read_model_output``: a chemistry-transport model's gridded NetCDF, sampled at the receptor."""
 
-import re
 from collections.abc import Sequence
 from typing import Any
 
@@ -10,7 +9,7 @@ import xarray as xr
 
 from trajlab._util.errors import InputError, Notes, listing
 from trajlab._util.netcdf_files import open_netcdf
-from trajlab.core.measuring.units import concentration_factor, is_mixing_ratio
+from trajlab.core.measuring.units import concentration_factor, concentration_key, is_mixing_ratio, scale
 from trajlab.core.sphere import distance, position_label
 from trajlab.io.parsing import netcdf
 from trajlab.io.parsing.opener import find, short_names
@@ -19,7 +18,6 @@ from trajlab.io.samples.read import read_samples
 UNITS = "µg/m³"
 AIR_DENSITY = 1.204  # kg/m³ at 20 °C and 1013.25 hPa, the reference of European limit values
 PER_KILOGRAM = {"ugkgdryair": 1, "ugkg": 1, "ugkg1": 1, "kgkg1": 1e9, "kgkg": 1e9}
-PRESSURE_UNITS = ("pa", "hpa", "kpa", "mb", "mbar", "millibar", "millibars")
 IOAPI_RADIUS = 6370000
 
 
@@ -185,7 +183,7 @@ def _lowest(data: xr.Dataset, dim: str) -> int:
     level, units = data[dim].values, str(data[dim].attrs.get("units", "")).lower()
     # GEOS-Chem says "up" of the order of its levels, while their values, fractions of the surface pressure, fall.
     is_fraction = level.min() >= 0 and 0.5 < level.max() <= 1.01 and (level % 1).any() and units not in ("m", "km")
-    is_pressure = units in PRESSURE_UNITS or data[dim].attrs.get("standard_name") == "air_pressure"
+    is_pressure = scale(units, "hPa") is not None or data[dim].attrs.get("standard_name") == "air_pressure"
     is_height = "height" in str(data[dim].attrs.get("standard_name", ""))
     downward = data[dim].attrs.get("positive") == "down" or is_pressure or (is_fraction and not is_height)
     return int(level.argmax() if downward else level.argmin())
@@ -193,7 +191,7 @@ def _lowest(data: xr.Dataset, dim: str) -> int:
 
 def _factor(values: xr.DataArray, density: np.ndarray | None, notes: Notes) -> Any:
     stated = str(values.attrs.get("units", "")).strip()
-    units = re.sub(r"[^a-z0-9]", "", stated.lower().translate(str.maketrans("µμ³", "uu3")))
+    units = concentration_key(stated)
     factor = concentration_factor(stated, UNITS, str(values.name))
     if factor and not is_mixing_ratio(stated):
         return factor

@@ -10,6 +10,7 @@ import xarray as xr
 from trajlab._util import limits
 from trajlab._util.capacity import require_memory
 from trajlab._util.errors import InputError, Notes
+from trajlab.core.measuring.units import GRAVITY
 from trajlab.core.sphere import wrap_longitude
 from trajlab.core.trajectories import describe_variables
 from trajlab.io.parsing.opener import File, in_name_order
@@ -17,7 +18,7 @@ from trajlab.io.trajectories import hysplit_heights
 from trajlab.io.trajectories.review import facts_of, review
 from trajlab.io.trajectories.starts import complete_starts
 
-GAS_CONSTANT_OVER_GRAVITY = 287.05 / 9.80665  # m/K
+GAS_CONSTANT_OVER_GRAVITY = 287.05 / GRAVITY  # m/K
 LAPSE_RATE = 0.0065  # K/m
 # See core.trajectories.rain_caution.
 HYSPLIT_RAIN = {"source": "HYSPLIT"}
