@@ -1,15 +1,35 @@
-"""Parses many records of one fixed-width layout at once, to exactly the numbers that ``float`` would give."""
+"""Numbers in fields of fixed width: line by line, or many records at once and exactly as ``float`` reads them."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import reduce
+from itertools import pairwise
 
 import numpy as np
 
 NUMBER = re.compile(rb" {1,9}-?\d{1,6}(?:\.(\d{1,4}))?")
-BLANK, MINUS, POINT, ZERO = b" -.0"
+BLANK, MINUS, ZERO = b" -0"
 CACHED_ROWS = 512
 FOLDED_ROWS = 64
+
+
+def cut_at(line: str, edges: Sequence[int]) -> list[str]:
+    return [line[begin:end] for begin, end in pairwise(edges)]
+
+
+def fortran_numbers(*splits: list[str], count: int | None = None) -> list[float] | None:
+    """Read the first of several splits of a line that gives only numbers, and ``count`` of them if that is set.
+
+    Fortran fills a field with stars where its number is too wide. Such a field is NaN.
+    """
+    for cells in splits:
+        if count is None or len(cells) == count:
+            try:
+                return [np.nan if set(cell.strip()) == {"*"} else float(cell) for cell in cells]
+            except ValueError:
+                continue
+    return None
 
 
 @dataclass(frozen=True)

@@ -6,6 +6,7 @@ import numpy as np
 
 from trajlab._util.errors import Notes
 from trajlab.io.parsing import times
+from trajlab.io.parsing.fixed_width import cut_at, fortran_numbers
 from trajlab.io.parsing.opener import File
 from trajlab.io.trajectories.assemble import Runs
 
@@ -86,13 +87,11 @@ def read(file: File, text: str, notes: Notes) -> Runs:
 
 def _fields(file: File, number: int, line: str) -> list[float]:
     count = len(EDGES) - 1
-    by_width = [line[low:high] for low, high in zip(EDGES, EDGES[1:], strict=False)]
-    for cells in (
-        (by_width, line.split()[:count]) if line[EDGES[3] - 5 : EDGES[3] - 4] == "." else [line.split()[:count]]
-    ):
-        try:
-            if len(cells) == count and cells[-1].strip():
-                return [np.nan if set(cell.strip()) == {"*"} else float(cell) for cell in cells]
-        except ValueError:
-            continue
-    raise file.error(f"expected a plume's position, not {line.strip()[:60]!r}. The file may be cut short.", number)
+    splits = [line.split()[:count]]
+    # Fields may touch, so their widths count first if the longitude's point is where FLEXPART writes it.
+    if line.startswith(".", EDGES[3] - 5):
+        splits.insert(0, cut_at(line, EDGES))
+    fields = fortran_numbers(*splits, count=count)
+    if fields is None:
+        raise file.error(f"expected a plume's position, not {line.strip()[:60]!r}. The file may be cut short.", number)
+    return fields

@@ -6,6 +6,7 @@ import numpy as np
 
 from trajlab._util.errors import Notes
 from trajlab.io.parsing import times
+from trajlab.io.parsing.fixed_width import cut_at, fortran_numbers
 from trajlab.io.parsing.opener import File
 from trajlab.io.trajectories.assemble import Runs, on_even_steps
 
@@ -18,7 +19,7 @@ COLUMNS = {
     "Z-ORO": "height",
     "THETA": "potential_temperature",
 }
-COLUMN_ENDS = (9, 18, 27, 34, 41, 49, 57, 65, 71, 80)
+COLUMN_EDGES = (0, 9, 18, 27, 34, 41, 49, 57, 65, 71, 80)
 STOP_REASONS = {2: "left the domain", 3: "met too long a gap between wind fields", 4: "ran out of wind fields"}
 
 
@@ -54,11 +55,7 @@ def read(file: File, text: str, notes: Notes) -> Runs:
 
 
 def _fields(file: File, number: int, line: str, count: int) -> list[float]:
-    by_width = [line[low:high] for low, high in zip((0, *COLUMN_ENDS), COLUMN_ENDS[:count], strict=False)]
-    for cells in (line.split(), by_width):
-        try:
-            if len(cells) == count:
-                return [np.nan if set(cell.strip()) == {"*"} else float(cell) for cell in cells]
-        except ValueError:
-            continue
-    raise file.error(f"expected {count} numbers, not {line.strip()[:60]!r}. The file may be cut short.", number)
+    fields = fortran_numbers(line.split(), cut_at(line, COLUMN_EDGES[: count + 1]), count=count)
+    if fields is None:
+        raise file.error(f"expected {count} numbers, not {line.strip()[:60]!r}. The file may be cut short.", number)
+    return fields

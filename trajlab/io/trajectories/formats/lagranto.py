@@ -1,6 +1,7 @@
 """LAGRANTO's output: text by trajectory or by time, MeteoSwiss's COSMO dialect, and NetCDF."""
 
 import re
+from itertools import accumulate
 
 import numpy as np
 import pandas as pd
@@ -8,6 +9,8 @@ import xarray as xr
 
 from trajlab._util.errors import Notes
 from trajlab._util.rounding import as_printed
+from trajlab.core.measuring.units import ZERO_CELSIUS
+from trajlab.io.parsing.fixed_width import cut_at, fortran_numbers
 from trajlab.io.parsing.opener import File
 from trajlab.io.trajectories.assemble import Runs, estimate_heights
 
@@ -69,15 +72,11 @@ def read_text(file: File, text: str, notes: Notes) -> Runs:
 
 
 def _fields(file: File, number: int, line: str, count: int) -> list[float]:
-    edges = np.cumsum([0, *FIRST_WIDTHS, *[10] * (count - 4)])
-    for cells in (line.split(), None):
-        cells = cells or [line[low:high] for low, high in zip(edges, edges[1:], strict=False)]
-        try:
-            if len(cells) == count:
-                return [np.nan if set(cell.strip()) == {"*"} else float(cell) for cell in cells]
-        except ValueError:
-            continue
-    raise file.error(f"expected {count} numbers, not {line.strip()[:60]!r}. The file may be cut short.", number)
+    edges = list(accumulate([0, *FIRST_WIDTHS, *[10] * (count - 4)]))
+    fields = fortran_numbers(line.split(), cut_at(line, edges), count=count)
+    if fields is None:
+        raise file.error(f"expected {count} numbers, not {line.strip()[:60]!r}. The file may be cut short.", number)
+    return fields
 
 
 def _hours_from_hours_and_minutes(written: np.ndarray) -> np.ndarray:
@@ -101,7 +100,7 @@ def _runs(
     # A path that has left the domain keeps its last position, but loses its level.
     values["lon"] = np.where(np.isnan(values.get("pressure", values.get("altitude", 0.0))), np.nan, values["lon"])
     if "temperature" in values and np.nanmedian(values["temperature"]) < 100:
-        values["temperature"] = values["temperature"] + 273.15
+        values["temperature"] = values["temperature"] + ZERO_CELSIUS
         notes.add("Temperatures in °C were turned into kelvin", file.name)
     if "surface_pressure" in values and np.nanmedian(values["surface_pressure"]) > 2000:
         values["surface_pressure"] = values["surface_pressure"] / 100

@@ -8,6 +8,7 @@ import numpy as np
 
 from trajlab._util.errors import Notes
 from trajlab.io.parsing import times
+from trajlab.io.parsing.fixed_width import fortran_numbers
 from trajlab.io.parsing.opener import File
 from trajlab.io.trajectories.assemble import HYSPLIT_RAIN, Runs
 
@@ -189,12 +190,9 @@ def _irregular_rows(file: File, lines: list[str], header: Header, notes: Notes) 
 def _fields(line: str, widths: list[int]) -> list[float] | None:
     edges = np.cumsum([0, *widths]).tolist()
     by_width = [line[low:high] for low, high in zip(edges, edges[1:], strict=False) if low < len(line.rstrip())]
-    for cells in (by_width, line.split()) if "*" in line else (line.split(), by_width):
-        try:
-            return [np.nan if set(cell.strip()) == {"*"} else float(cell) for cell in cells]
-        except ValueError:
-            continue
-    return None
+    if "*" in line:  # stars touch the field before them
+        return fortran_numbers(by_width, line.split())
+    return fortran_numbers(line.split(), by_width)
 
 
 def to_runs(
