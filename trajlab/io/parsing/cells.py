@@ -17,6 +17,8 @@ from trajlab.io.parsing.text import fold
 
 ZIP_MAGIC = b"PK\x03\x04"
 WORKBOOK_MAGIC = (ZIP_MAGIC, b"\xd0\xcf\x11\xe0")
+PARQUET_MAGIC = b"PAR1"
+BINARY_TABLE_MAGIC = (*WORKBOOK_MAGIC, PARQUET_MAGIC)
 HEAD_ROWS = 1000
 SAMPLE_ROWS = 100
 # A number, date or time, as against a word.
@@ -75,8 +77,8 @@ def trimmed(texts: pa.Array) -> pa.Array:
     return pc.ascii_trim_whitespace(texts) if is_padded else texts
 
 
-def spread(items: Sequence[Any], count: int = SAMPLE_ROWS) -> Sequence[Any]:
-    return items[:: max(1, len(items) // count)]
+def spread(items: Sequence[Any]) -> Sequence[Any]:
+    return items[:: max(1, len(items) // SAMPLE_ROWS)]
 
 
 def coded(cells: pd.Series) -> tuple[np.ndarray, pa.Array]:

@@ -17,6 +17,7 @@ from trajlab.io.parsing.cells import (
     FIGURE,
     IN_PLACE_OF_NUMBER,
     NO_VALUE,
+    PARQUET_MAGIC,
     WORKBOOK_MAGIC,
     Rows,
     cell_text,
@@ -111,7 +112,7 @@ def from_frame(frame: pd.DataFrame, file: File) -> Table:
 def read_table(file: File, notes: Notes, *, sheet: str | None = None, encoding: str | None = None) -> Table:
     if file.data.startswith(WORKBOOK_MAGIC):
         return from_rows(file, workbook.sheet_rows(file, workbook.sheets(file), sheet, notes), notes)
-    if file.data.startswith(b"PAR1"):
+    if file.data.startswith(PARQUET_MAGIC):
         import pyarrow.parquet
 
         size = pyarrow.parquet.read_metadata(io.BytesIO(file.data))
@@ -120,10 +121,8 @@ def read_table(file: File, notes: Notes, *, sheet: str | None = None, encoding: 
     return from_rows(file, text_rows(file, as_utf8(file, notes, encoding)), notes)
 
 
-def read_tables(file: File, notes: Notes, *, encoding: str | None = None) -> dict[str, Table]:
-    """The table of every sheet that holds one, by the sheet's name; or a text's one table."""
-    if not file.data.startswith(WORKBOOK_MAGIC):
-        return {"": read_table(file, notes, encoding=encoding)}
+def read_tables(file: File, notes: Notes) -> dict[str, Table]:
+    """The table of every sheet of a workbook that holds one, by the sheet's name."""
     sheets, tables, errors = workbook.sheets(file), {}, []
     for name in sheets:
         try:

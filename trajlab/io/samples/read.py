@@ -9,7 +9,7 @@ import pandas as pd
 from trajlab._util.errors import InputError, Notes, listing
 from trajlab.core.measuring.units import scale
 from trajlab.io.parsing import netcdf, rdata
-from trajlab.io.parsing.cells import WORKBOOK_MAGIC
+from trajlab.io.parsing.cells import BINARY_TABLE_MAGIC
 from trajlab.io.parsing.opener import File, files
 from trajlab.io.parsing.table import Table, from_frame, read_table
 from trajlab.io.parsing.text import decode, head
@@ -264,7 +264,7 @@ def _content(source: Any, file: File, notes: Notes, sheet: str | None, encoding:
             "(read_trajectories); if a model's concentrations, as model output (read_model_output)."
         )
     else:
-        opening = "" if file.data.startswith((*WORKBOOK_MAGIC, b"PAR1")) else head(file, encoding)
+        opening = "" if file.data.startswith(BINARY_TABLE_MAGIC) else head(file, encoding)
         if ames.is_ames(opening):
             text = decode(file, notes, encoding)
             ames.require_whole_header(file, text)

@@ -9,7 +9,7 @@ import pandas as pd
 
 from trajlab._util.errors import InputError, Notes, listing
 from trajlab.core.measuring.time_zones import time_zone
-from trajlab.io.parsing.cells import WORKBOOK_MAGIC
+from trajlab.io.parsing.cells import BINARY_TABLE_MAGIC
 from trajlab.io.parsing.numbers import numbers, required_numbers
 from trajlab.io.parsing.opener import File, files
 from trajlab.io.parsing.table import Table, from_frame, read_table
@@ -102,6 +102,6 @@ def _table(source: Any, notes: Notes) -> Table:
     first, *others = files(source)
     if others:
         raise InputError(f"{source} holds {len(others) + 1:,} files. Give one, or join them in a DataFrame.")
-    if not first.data.startswith((*WORKBOOK_MAGIC, b"PAR1")) and reports.is_isd_text(head(first)):
+    if not first.data.startswith(BINARY_TABLE_MAGIC) and reports.is_isd_text(head(first)):
         return reports.isd_table(first, decode(first, notes), notes)
     return read_table(first, notes)

@@ -13,7 +13,7 @@ from trajlab._util.errors import InputError, Notes, listing
 from trajlab._util.folders import UNFINISHED
 from trajlab.io.footprints.read import holds_footprints
 from trajlab.io.parsing import netcdf, rdata
-from trajlab.io.parsing.cells import WORKBOOK_MAGIC
+from trajlab.io.parsing.cells import PARQUET_MAGIC, WORKBOOK_MAGIC
 from trajlab.io.parsing.opener import File, LimitError
 from trajlab.io.parsing.table import Table, from_frame, read_table, read_tables
 from trajlab.io.parsing.text import decode, head
@@ -137,7 +137,7 @@ def _content(file: File, options: Options, notes: Notes) -> Runs | list[Runs] | 
         return _from_tables(file, rdata.tables(file), options, notes)
     if file.data.startswith(WORKBOOK_MAGIC):
         return _from_tables(file, read_tables(file, notes), options, notes)
-    if read := text_reader("" if file.data.startswith(b"PAR1") else head(file), options):
+    if read := text_reader("" if file.data.startswith(PARQUET_MAGIC) else head(file), options):
         return read(file, decode(file, notes), notes)
     try:
         require_memory(TABLE_BYTES_PER_BYTE * len(file.data), file.name, "Split it, and set store to a folder.")

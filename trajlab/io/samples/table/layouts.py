@@ -32,10 +32,7 @@ class Layout:
 
 def regular(table: Table, network: Network, notes: Notes) -> Layout:
     table = _with_site_number(table, network)
-    for step in (_hours_to_rows, _days_to_rows, _periods_apart):
-        if changed := step(table, notes):
-            return changed
-    return Layout(table)
+    return _hours_to_rows(table, notes) or _days_to_rows(table) or _periods_apart(table) or Layout(table)
 
 
 def _with_site_number(table: Table, network: Network) -> Table:
@@ -63,7 +60,7 @@ def _hours_to_rows(table: Table, notes: Notes) -> Layout | None:
     return replace(layout, stamp="start") if first else layout
 
 
-def _days_to_rows(table: Table, notes: Notes) -> Layout | None:
+def _days_to_rows(table: Table) -> Layout | None:
     """A row for each month, with 31 columns for its days."""
     days = _numbered(table, DAY_TITLE)
     if list(days.values()) != list(range(1, 32)) or len(month := date_parts(table, list(table.cells))) != 2:
@@ -94,7 +91,7 @@ def _stacked(table: Table, numbered: dict[str, int], part: str) -> Layout:
     return Layout(replace(table, cells=rest.assign(**stacked)), taken)
 
 
-def _periods_apart(table: Table, notes: Notes) -> Layout | None:
+def _periods_apart(table: Table) -> Layout | None:
     """A cell that holds both the start and the end of its sample."""
     for name in table.cells:
         if (sample := table.sample(name)) and all(re.match(PERIOD, cell) for cell in sample):
