@@ -17,7 +17,7 @@ from trajlab.met.archives.fetch import checked_cut, connected, require_covered
 from trajlab.met.archives.registry import ARCHIVES
 from trajlab.met.archives.request import Cut, Estimate, Spans
 from trajlab.met.archives.source import announce
-from trajlab.met.atmosphere import KAPPA
+from trajlab.met.atmosphere import potential_temperature
 from trajlab.met.diagnosis import DIAGNOSED_MIXING_DEPTH
 from trajlab.met.fields import FIELDS
 from trajlab.met.meteorology import Meteorology
@@ -110,7 +110,7 @@ def add_meteorology(
         result = _merged(paths, found, len(points), title, notes)
     if isinstance(met, Meteorology) and met.synthetic:
         result.attrs["synthetic"] = met.synthetic_label
-    result.attrs["notes"] = "\n".join([*notes_in(paths.attrs), *notes_in({"notes": notes.publish()})])
+    result.attrs["notes"] = "\n".join([*notes_in(paths.attrs), *notes.publish().splitlines()])
     return result
 
 
@@ -248,7 +248,7 @@ def _in_the_air(columns: np.ndarray, height: np.ndarray, pressure: np.ndarray) -
     low, high = ranks[upper - 1, each], ranks[upper, each]
     share = np.where(target <= high, (target - low) / np.maximum(high - low, 1e-12), np.nan)
     temperature, height, log = (1 - share) * profiles[:, upper - 1, each] + share * profiles[:, upper, each]
-    theta = temperature * (1000 / np.exp(log)) ** KAPPA
+    theta = potential_temperature(temperature, np.exp(log))
     return {"temperature": temperature, "potential_temperature": theta, "pressure": np.exp(log), "height": height}
 
 

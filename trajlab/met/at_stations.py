@@ -60,8 +60,7 @@ def _sampled(met: Meteorology, index: int, recipe: slices.Recipe, places: pd.Dat
     mesh, lon = met.mesh(index), places["lon"].to_numpy()
     ground = slices.unpacked(slices.load(met, index, recipe), mesh)[0][PLANES, 0]
     u, v, *others = mesh.sample(ground, *mesh.cell(lon, places["lat"].to_numpy()))
-    angle = mesh.north_angle(lon)
-    return np.array([u * np.cos(angle) + v * np.sin(angle), v * np.cos(angle) - u * np.sin(angle), *others])
+    return np.array([*mesh.earth_relative(u, v, lon), *others])
 
 
 def _stand_ins(met: Meteorology, recipe: slices.Recipe) -> dict[str, str]:

@@ -21,6 +21,11 @@ def standard_temperature(pressure: ArrayLike) -> np.ndarray:
     return np.maximum(SEA_LEVEL_TEMPERATURE * ratio**LAPSE_EXPONENT, TROPOPAUSE_TEMPERATURE)
 
 
+def potential_temperature(temperature: np.ndarray, pressure: np.ndarray) -> np.ndarray:
+    """K, from a temperature in K at a pressure in hPa."""
+    return temperature * (1000 / pressure) ** KAPPA
+
+
 def rise(temperature: np.ndarray, pressure: np.ndarray, to_pressure: ArrayLike) -> np.ndarray:
     """Metres from air at ``temperature`` and ``pressure`` up to another pressure, at the standard lapse rate."""
     return temperature / LAPSE_RATE * (1 - (to_pressure / pressure) ** LAPSE_EXPONENT)

@@ -11,7 +11,7 @@ import xarray as xr
 from trajlab.core.results import land_only
 from trajlab.core.zones import Grid
 from trajlab.met import slices
-from trajlab.met.atmosphere import GRAVITY, KAPPA
+from trajlab.met.atmosphere import GRAVITY, potential_temperature
 from trajlab.met.mesh import Mesh
 
 # The planes that follow a slice's own.
@@ -35,7 +35,7 @@ def with_boundary_layer(planes: np.ndarray, mesh: Mesh, names: tuple[str, ...], 
     profiles, surfaces = slices.unpacked(planes, mesh)
     height, pressure = profiles[slices.HEIGHT], profiles[slices.PRESSURE]
     height = np.where(pressure < pressure[0], height, 0)
-    theta = profiles[slices.TEMPERATURE] * (1000 / pressure) ** KAPPA
+    theta = potential_temperature(profiles[slices.TEMPERATURE], pressure)
     mixing = surfaces[slices.MIXING_DEPTH]
     if depth is None and np.isnan(mixing).any():
         np.copyto(mixing, capped_depth(theta, height), where=np.isnan(mixing))

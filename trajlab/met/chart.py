@@ -9,7 +9,7 @@ from trajlab._util.errors import InputError
 from trajlab.core.sphere import KM_PER_DEGREE
 from trajlab.core.trajectories import period, utc
 from trajlab.met.fields import FIELDS, Fields, FieldSource
-from trajlab.met.mesh import Extent, Mesh
+from trajlab.met.mesh import Extent
 from trajlab.met.slices import Profiles
 
 ON_THE_LEVEL = ("u", "v", "temperature", "geopotential_height")
@@ -76,8 +76,10 @@ def _regridded(met: FieldSource, index: int, pressure: float, lon: np.ndarray, l
     fields, pressure = (_model_levels if met.levels is None else _nearest_level)(met, index, pressure)
     mesh = met.mesh(index)
     cell = mesh.cell(lon, lat[:, None])
-    drawn = [name for name in ON_THE_LEVEL + ON_THE_GROUND if name in fields]
-    return _turned_to_north(mesh, {name: mesh.sample(fields[name], *cell) for name in drawn}, lon), pressure
+    drawn = {name: mesh.sample(fields[name], *cell) for name in ON_THE_LEVEL + ON_THE_GROUND if name in fields}
+    if mesh.projected and "u" in drawn and "v" in drawn:
+        drawn["u"], drawn["v"] = mesh.earth_relative(drawn["u"], drawn["v"], lon)
+    return drawn, pressure
 
 
 def _nearest_level(met: FieldSource, index: int, pressure: float) -> tuple[Fields, float]:
@@ -110,10 +112,3 @@ def _model_levels(met: FieldSource, index: int, pressure: float) -> tuple[Fields
         below, above = around(fields[name])
         fields[name] = below + share * (above - below)
     return fields, pressure
-
-
-def _turned_to_north(mesh: Mesh, fields: Fields, lon: np.ndarray) -> Fields:
-    if mesh.projected and "u" in fields and "v" in fields:
-        u, v, angle = fields["u"], fields["v"], mesh.north_angle(lon)
-        fields |= {"u": u * np.cos(angle) + v * np.sin(angle), "v": v * np.cos(angle) - u * np.sin(angle)}
-    return fields

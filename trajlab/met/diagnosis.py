@@ -5,7 +5,7 @@ Arrays are (level, row, column). Level 0 is the ground, and a level whose height
 
 import numpy as np
 
-from trajlab.met.atmosphere import GRAVITY, KAPPA
+from trajlab.met.atmosphere import GRAVITY, potential_temperature
 from trajlab.met.mesh import Mesh
 
 CRITICAL_RICHARDSON = 0.25
@@ -22,11 +22,11 @@ def mixing_depth(
 
     θ₀ is the potential temperature at the ground. Humidity is left out. NaN where no level gets that far.
     """
-    theta = temperature[0] * (1000 / pressure[0]) ** KAPPA
+    theta = potential_temperature(temperature[0], pressure[0])
     depth = np.full(theta.shape, np.nan, np.float32)
     below, number_below = np.zeros_like(depth), np.zeros_like(depth)
     for level in range(1, len(u)):
-        warming = temperature[level] * (1000 / pressure[level]) ** KAPPA / theta - 1
+        warming = potential_temperature(temperature[level], pressure[level]) / theta - 1
         number = GRAVITY * height[level] * warming / np.maximum(u[level] ** 2 + v[level] ** 2, LEAST_WIND**2)
         in_air = np.isnan(depth) & (height[level] > 0) & (pressure[level] < pressure[0])
         share = (CRITICAL_RICHARDSON - number_below) / np.maximum(number - number_below, 1e-9)

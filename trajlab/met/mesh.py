@@ -41,6 +41,11 @@ class Mesh(NamedTuple):
         """Radians by which true north lies anticlockwise of the y axis."""
         return self.cone * np.radians(wrap_longitude(np.asarray(lon, float) - self.meridian)) + self.turn
 
+    def earth_relative(self, u: np.ndarray, v: np.ndarray, lon: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
+        """Rotate a wind along the x and y axes into its eastward and northward parts."""
+        angle = self.north_angle(lon)
+        return u * np.cos(angle) + v * np.sin(angle), v * np.cos(angle) - u * np.sin(angle)
+
     def project(self, lon: ArrayLike, lat: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
         lon, lat = np.broadcast_arrays(np.asarray(lon, float), np.asarray(lat, float))
         if not self.projected:

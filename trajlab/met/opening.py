@@ -9,7 +9,7 @@ from typing import Any
 import xarray as xr
 
 from trajlab import io
-from trajlab._util.errors import InputError, Notes, listing, notes_in
+from trajlab._util.errors import InputError, Notes, listing
 from trajlab.met import open_files
 from trajlab.met.formats import arl, arl_records, cf, grib, wrf
 from trajlab.met.formats.accumulations import differenced
@@ -65,7 +65,7 @@ def open_meteorology(source: Any, *, pressure: float | None = None, name: str | 
         else:
             met = _from_files(io.find(source), pressure, notes)
     met.name = name or met.name
-    met.notes = notes_in({"notes": notes.publish()})
+    met.notes = notes.publish().splitlines()
     return met
 
 

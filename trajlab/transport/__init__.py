@@ -1,1 +1,1 @@
-"""What moves air and mass: the integrator and the sulphur box."""
+"""What moves air and mass: the integrator, the particle model and the sulphur box."""

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from trajlab._util.capacity import require_memory
 from trajlab._util.errors import InputError, Notes, listing
 from trajlab.core.sphere import position_label
 from trajlab.core.trajectories import period
@@ -15,6 +16,8 @@ from trajlab.transport.starts import start_labels
 # A lowest level higher than this is too far up to stand for the wind near the ground.
 LOW_LEVEL_HPA = 950
 SAME_LEVEL_HPA = 0.5
+# For each grid point and level: three slices of six fields, and the making of one.
+BYTES_PER_POINT = 4 * 6 * 4
 # What to do without a variable.
 REMEDIES = {
     "omega": "use vertical='isobaric', or vertical='divergence' to work it out from the winds",
@@ -24,6 +27,16 @@ REMEDIES = {
 
 class NoMeteorology(InputError):
     """The meteorology lacks times that the starts need."""
+
+
+def require_meteorology(met: object) -> None:
+    if not isinstance(met, Meteorology):
+        raise InputError(f"Expected what open_meteorology gives, not {type(met).__name__}.")
+
+
+def require_room_for_slices(met: Meteorology, recipe: Recipe) -> None:
+    points = met.mesh(0).nx * met.mesh(0).ny * len(recipe.levels)
+    require_memory(BYTES_PER_POINT * points, f"Three times of {met.name}", "Use a smaller area, or fewer levels.")
 
 
 def choose_recipe(
@@ -157,13 +170,18 @@ def missing_times(met: Meteorology, recipe: Recipe, times: np.ndarray, duration:
 
 
 def missing_variables(met: Meteorology, names: tuple[str, ...], crossed: np.ndarray) -> list[str]:
-    read = np.append(crossed, False) | np.append(False, crossed)
+    read = times_read(crossed)
     missing: dict[str, list[str]] = {}
     for name in names:
         lacking = np.flatnonzero(read & ~met.times_with(name))
         for stretch in np.split(lacking, np.flatnonzero(np.diff(lacking) > 1) + 1) if lacking.size else []:
             missing.setdefault(_span(*met.times.values[stretch[[0, -1]]]), []).append(name)
     return [f"{', '.join(together)} at {span}" for span, together in missing.items()]
+
+
+def times_read(crossed: np.ndarray) -> np.ndarray:
+    """Whether each time begins or ends an interval that is crossed."""
+    return np.append(crossed, False) | np.append(False, crossed)
 
 
 def passed_through(first: np.ndarray, last: np.ndarray, count: int) -> np.ndarray:

@@ -15,7 +15,7 @@ from trajlab._util.errors import InputError, Notes, listing, notes_in, require_c
 from trajlab._util.forks import core_count
 from trajlab._util.partitions import run_partitions
 from trajlab.core.branches import LAYER_EDGES
-from trajlab.core.sphere import wrap_longitude
+from trajlab.core.sphere import unit_vectors, wrap_longitude
 from trajlab.core.trajectories import VARIABLES, describe_variables
 from trajlab.io.trajectories.store import fill_store
 from trajlab.met.atmosphere import KAPPA
@@ -36,8 +36,6 @@ PARTITION_ENDPOINTS = 500_000
 BYTES_PER_ENDPOINT = 8 * (len(codes.RECORDED) + 3)
 # With the copy that leaves out the unused rows.
 BYTES_PER_BRANCH_ENDPOINT = 8 * (2 * len(codes.RECORDED_OF_BRANCHES) + 3)
-# For each grid point and level: three slices of six fields, and the making of one.
-BYTES_PER_POINT = 4 * 6 * 4
 SMALLER = "Lengthen output_step, or give a store to write them to."
 
 # The first and last interval of the meteorology that each start passes through.
@@ -129,8 +127,7 @@ def compute_trajectories(
     >>> paths.lon.shape, paths.end_reason.values.tolist()
     ((2, 7), ['complete', 'complete'])
     """
-    if not isinstance(met, Meteorology):
-        raise InputError(f"Expected what open_meteorology gives, not {type(met).__name__}.")
+    checks.require_meteorology(met)
     require_choice("vertical", vertical, VERTICAL_MOTIONS)
     require_choice("missing_times", missing_times, ("raise", "stop"))
     for option, number in (("max_step_minutes", max_step_minutes), ("workers", 1 if workers is None else workers)):
@@ -173,8 +170,7 @@ def compute_trajectories(
     settings["notes"] = "\n".join([*met.notes, *notes.lines()])
     job = _Job(met, recipe, run, ages, vertical, settings, workers and int(workers), rows)
     if client is None:
-        points = met.mesh(0).nx * met.mesh(0).ny * len(recipe.levels)
-        require_memory(BYTES_PER_POINT * points, f"Three times of {met.name}", "Use a smaller area, or fewer levels.")
+        checks.require_room_for_slices(met, recipe)
     with (
         within_memory(f"Computing {len(table):,} trajectories", SMALLER),
         reporter(progress, "Computing trajectories") as report,
@@ -288,7 +284,7 @@ def _within_the_data(
     times = table["time"].to_numpy()
     first, last = checks.interval_ranges(met, times, duration)
     crossed = checks.passed_through(first, last, len(met.times) - 1)
-    met.look_over(np.flatnonzero(np.append(crossed, False) | np.append(False, crossed)), notes)
+    met.look_over(np.flatnonzero(checks.times_read(crossed)), notes)
     missing = checks.missing_times(met, recipe, times, duration)
     if missing and not may_stop:
         raise checks.lacks_times(
@@ -310,10 +306,9 @@ def _within_the_data(
 
 
 def _parcels(met: Meteorology, table: pd.DataFrame) -> np.ndarray:
-    lon, lat = np.radians(table["lon"].to_numpy()), np.radians(table["lat"].to_numpy())
     parcels = np.zeros(len(table), codes.PARCEL)
     parcels["start"] = (table["time"].to_numpy() - met.times.values[0]) / SECOND
-    parcels["x"], parcels["y"], parcels["z"] = np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)
+    parcels["x"], parcels["y"], parcels["z"] = unit_vectors(table["lon"], table["lat"]).T
     parcels["level"] = table["height"].fillna(table["pressure"])
     parcels["coordinate"] = np.where(table["height"].notna(), codes.ON_HEIGHT, codes.ON_PRESSURE)
     parcels["upper"] = 1

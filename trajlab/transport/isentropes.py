@@ -3,7 +3,7 @@
 import numpy as np
 
 from trajlab.met import slices
-from trajlab.met.atmosphere import KAPPA
+from trajlab.met.atmosphere import potential_temperature
 from trajlab.met.mesh import Mesh
 from trajlab.transport import codes
 
@@ -17,16 +17,15 @@ def set_upward_wind(planes: np.ndarray, neighbour: np.ndarray, seconds: float, m
     """
     profiles, surfaces = slices.unpacked(planes, mesh)
     others, _ = slices.unpacked(neighbour, mesh)
-    theta, other_theta = (
-        one[slices.TEMPERATURE] * (1000 / one[slices.PRESSURE]) ** KAPPA for one in (profiles, others)
-    )
+    theta = potential_temperature(profiles[slices.TEMPERATURE], profiles[slices.PRESSURE])
+    other_theta = potential_temperature(others[slices.TEMPERATURE], others[slices.PRESSURE])
     height, squeeze = profiles[slices.HEIGHT], 1 - surfaces[slices.TERRAIN] / codes.LID
     width, depth = mesh.cell_sizes()
 
     def advection(field: np.ndarray) -> np.ndarray:
-        return profiles[slices.U] / width * np.gradient(field, axis=2) + profiles[slices.V] / depth * np.gradient(
-            field, axis=1
-        )
+        along_x = profiles[slices.U] / width * np.gradient(field, axis=2)
+        along_y = profiles[slices.V] / depth * np.gradient(field, axis=1)
+        return along_x + along_y
 
     warming = (other_theta - theta) / seconds + advection(theta)
     # The file's levels themselves rise and fall through the terrain-following surfaces.

@@ -11,6 +11,7 @@ from trajlab.io.samples.surface_weather import read_surface_weather
 from trajlab.met.at_stations import surface_weather
 from trajlab.met.meteorology import Meteorology
 from trajlab.stats.comparison.weather_scores import DIRECTION, UNITS, weather_scores
+from trajlab.transport.checks import require_meteorology
 
 CALM = 0.5  # m/s
 # The values that occur at the Earth's surface, in UNITS.
@@ -62,8 +63,7 @@ def verify_weather(
     >>> scores.loc["Çubuk", ["pairs", "measured", "level"]].values.tolist()
     [[2, 21.0, '2 m']]
     """
-    if not isinstance(met, Meteorology):
-        raise InputError(f"Expected what open_meteorology gives, not {type(met).__name__}.")
+    require_meteorology(met)
     notes = Notes()
     for line in notes_in(getattr(observations, "attrs", {})):
         notes.add(line.removesuffix("."), quiet=True)

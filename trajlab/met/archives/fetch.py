@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from trajlab._util.errors import InputError, Notes, notes_in, require_choice
+from trajlab._util.errors import InputError, Notes, require_choice
 from trajlab.core.trajectories import period, utc
 from trajlab.met.archives import cache
 from trajlab.met.archives.boxes import checked_box
@@ -95,7 +95,7 @@ def fetch_meteorology(
     if met is None:
         raise nothing_there(archive, spans, notes)
     _note_gaps(met, spans, notes)
-    met.notes = notes_in({"notes": notes.publish()})
+    met.notes = notes.publish().splitlines()
     return met
 
 

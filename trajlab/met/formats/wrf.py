@@ -8,7 +8,7 @@ import xarray as xr
 
 from trajlab._util.errors import InputError, Notes
 from trajlab.met import atmosphere
-from trajlab.met.fields import UPPER_AIR, Fields
+from trajlab.met.fields import FIELDS, UPPER_AIR, Fields
 from trajlab.met.formats import units
 from trajlab.met.mesh import Mesh, conformal, geographic
 from trajlab.met.meteorology import HOUR, Meteorology, in_order
@@ -146,7 +146,7 @@ def _field(data: xr.Dataset, number: int, name: str, file: str) -> np.ndarray:
         return atmosphere.pressure_after(temperature, pressure, -terrain)
     first, *others = SOURCES[name]
     # WRF's own units are trajlab's, but for these two.
-    usual = "m2/s2" if first == "PH" else units.WANTED[name].replace("hPa", "Pa")
+    usual = "m2/s2" if first == "PH" else FIELDS[name][1].replace("hPa", "Pa")
     factor, offset = units.conversion(name, data[first].attrs.get("units") or usual, f"{file}: {first}")
     return sum((_centred(data, number, part) for part in others), _centred(data, number, first)) * factor + offset
 

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from trajlab._util.capacity import require_memory, require_time
+from trajlab._util.capacity import require_time
 from trajlab._util.errors import InputError, Notes, listing, require_count
 from trajlab._util.forks import core_count
 from trajlab.core.sphere import position_label, unit_vectors
@@ -18,7 +18,7 @@ from trajlab.met import open_files, slices
 from trajlab.met.boundary_layer import with_boundary_layer
 from trajlab.met.meteorology import Meteorology
 from trajlab.transport import checks, codes
-from trajlab.transport.compute import BYTES_PER_POINT, SECOND, vertical_coordinate
+from trajlab.transport.compute import SECOND, vertical_coordinate
 from trajlab.transport.particles.records import PARTICLE, SIGHTING
 from trajlab.transport.time_loop import PARCELS_PER_TASK
 
@@ -131,8 +131,7 @@ def prepare(
     met: Meteorology, hours: float, mixing_depth: float | None, seed: int, workers: int | None, notes: Notes
 ) -> Flight:
     """Check the options, and choose the best vertical motion and mixing depth that the meteorology allows."""
-    if not isinstance(met, Meteorology):
-        raise InputError(f"Expected what open_meteorology gives, not {type(met).__name__}.")
+    checks.require_meteorology(met)
     require_count("seed", seed, 0)
     require_count("workers", 1 if workers is None else workers)
     if mixing_depth is not None:
@@ -171,8 +170,7 @@ def prepare(
     run = codes.Settings(
         float(np.sign(hours)), STEP, STEP, len(recipe.levels), coordinate, recipe.has_omega, 0.0, 0.0, 0.0
     )
-    points = met.mesh(0).nx * met.mesh(0).ny * len(recipe.levels)
-    require_memory(BYTES_PER_POINT * points, f"Three times of {met.name}", "Use a smaller area, or fewer levels.")
+    checks.require_room_for_slices(met, recipe)
     return Flight(met, vertical, recipe, run, mixing_depth, int(seed), workers)
 
 
@@ -187,7 +185,7 @@ def require_weather(flight: Flight, times: np.ndarray, hours: float, notes: Note
     """Refuse runs from these times unless the meteorology covers them whole."""
     met, duration = flight.met, round(hours * 3600) * SECOND
     crossed = checks.passed_through(*checks.interval_ranges(met, times, duration), len(met.times) - 1)
-    met.look_over(np.flatnonzero(np.append(crossed, False) | np.append(False, crossed)), notes)
+    met.look_over(np.flatnonzero(checks.times_read(crossed)), notes)
     if missing := checks.missing_times(met, flight.recipe, times, duration):
         raise checks.lacks_times(met, missing, "Add them, or change the times or hours.", "particles")
     if absent := checks.missing_variables(met, flight.recipe.optional, crossed):

@@ -22,6 +22,7 @@ from trajlab.transport.particles import flight as flights
 from trajlab.transport.particles import releases as sources
 from trajlab.transport.particles.cargo import Sulphur, Tracer, cargo_of
 from trajlab.transport.particles.plume_maps import BUDGET, Tally, rain_on, variables
+from trajlab.transport.sulphur.box import is_other_pollutant
 from trajlab.transport.sulphur.fluxes import Scale
 
 # Who receives a deposit is looked up in cells of at most this many degrees.
@@ -265,7 +266,7 @@ def _check_sulphur(flight: flights.Flight, hours: float, pollutant: str, notes: 
         raise InputError("Sulphur is followed forward. Give positive hours, or leave sulphur off.")
     if "rain" not in flight.recipe.names:
         notes.add(f"{flight.met.name} has no rain, so nothing is washed out")
-    if pollutant and not pollutant.upper().startswith(("SO", "SUL", "S ")):
+    if is_other_pollutant(pollutant):
         notes.add(f"The inventory is of {pollutant}, but is taken as SO2")
 
 

@@ -14,6 +14,7 @@ from trajlab.core.trajectories import utc
 from trajlab.core.weights import positive
 from trajlab.core.zones import Regions
 from trajlab.met import open_files, slices
+from trajlab.stats.attribution.influence import HOURS_PER_YEAR
 from trajlab.transport import checks
 from trajlab.transport.compute import SECOND
 from trajlab.transport.particles.flight import PARTITION_PARTICLES, Flight
@@ -22,7 +23,6 @@ from trajlab.transport.sulphur.fluxes import Scale, scale_factors
 
 COLUMNS = ("time", "lon", "lat", "height", "duration", "rate")
 PER_TONNE = {"t": 1.0, "kg": 1e3, "g": 1e6, "mg": 1e9, "µg": 1e12}
-HOURS_PER_YEAR = 8760
 STACK_HEIGHT = 100.0  # m
 # In any unit. The sums over cells and seconds of much more would overflow.
 MOST_MASS = 1e100

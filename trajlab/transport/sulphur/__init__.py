@@ -86,7 +86,7 @@ def sulphur_model(
     )
     _note_assumptions(fp, sum((part[2] for part in parts), Counter[str]()), fluxes.emission, notes)
     pollutant = fluxes.settings.get("pollutant", "")
-    if lifetime is None and pollutant and not pollutant.upper().startswith(("SO", "SUL", "S ")):
+    if lifetime is None and box.is_other_pollutant(pollutant):
         notes.add(f"The inventory is of {pollutant}, but is taken as SO2. For another species, give its lifetime")
 
     hours = fp.hours.sum(axis=0)

@@ -72,6 +72,11 @@ class Rates:
     remarks: Counter[str]
 
 
+def is_other_pollutant(pollutant: str) -> bool:
+    """Tell whether an inventory names a pollutant that is not sulphur."""
+    return bool(pollutant) and not pollutant.upper().startswith(("SO", "SUL", "S "))
+
+
 def outward(paths: xr.Dataset) -> xr.Dataset:
     order = np.argsort(np.abs(paths["age"].values))
     return paths if (np.diff(order) == 1).all() else paths.isel(age=order)

@@ -16,7 +16,7 @@ from trajlab.core.emissions import as_inventory, by_name, note_sectors, share_am
 from trajlab.core.footprints import Footprint
 from trajlab.core.sphere import EARTH_RADIUS_KM, box_area
 from trajlab.core.zones import Grid, Regions, Zones
-from trajlab.stats.attribution.influence import inventory_years, is_by_name
+from trajlab.stats.attribution.influence import HOURS_PER_YEAR, inventory_years, is_by_name
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
@@ -25,7 +25,7 @@ Scale = float | Mapping[str, float] | None
 
 ELSEWHERE = "Sea or elsewhere"
 # t/yr over 1 km², as µg/m²/h
-FLUX = 1e12 / 1e6 / 8760
+FLUX = 1e12 / 1e6 / HOURS_PER_YEAR
 
 
 @dataclass(frozen=True)
