@@ -170,22 +170,21 @@ def clusters(result: xr.Dataset) -> Assessment:
         "Trajectories (%)": table["share"].to_numpy(),
     }
     if "mean" in table:
-        units, backed = attrs.get("species_units"), table.loc[table["samples"] >= FEW_SAMPLES, "mean"]
+        species = say.species_of(attrs)
+        units = attrs.get("species_units")
+        backed = table.loc[table["samples"] >= FEW_SAMPLES, "mean"]
         shown[say.heading("Mean", units)] = table["mean"].to_numpy()
         if len(backed) < 2:
-            answer.insert(
-                0, f"The clusters hold too few samples to tell which brings most {say.species_of(attrs)}. Try fewer."
-            )
+            answer.insert(0, f"The clusters hold too few samples to tell which brings most {species}. Try fewer.")
         else:
             answer.append(
-                f"{say.capital(species_of := say.species_of(attrs))} is highest in {named(backed.idxmax())}, at a "
-                "mean of "
+                f"{say.capital(species)} is highest in {named(backed.idxmax())}, at a mean of "
                 f"{say.amount(backed.max(), units)}. It is lowest in {named(backed.idxmin())}, at "
                 f"{say.amount(backed.min(), units)}."
             )
             cautions = [
                 *say.cycle_caution(attrs),
-                f"A route does not show where along it the air took up the {species_of}.",
+                f"A route does not show where along it the air took up the {species}.",
                 *cautions,
             ]
     return Assessment(answer, cautions + say.remarks(attrs), pd.DataFrame(shown))
@@ -210,23 +209,21 @@ def flow_classes(table: pd.DataFrame) -> Assessment:
     winds = leading(common.rename(lambda point: f"the {direction_words(point)}"), "the trajectories")
     moves = "goes most often to" if attrs.get("direction") == "forward" else "comes most often from"
     answer = [f"The air at {say.Receptor.of(attrs).name}{say.period_of(attrs)} {moves} {winds}."]
-    shown, cautions = (
-        {"Place": share.index.astype(str), "Trajectories (%)": share.to_numpy()},
-        _few(rows["trajectories"].sum()),
-    )
+    shown = {"Place": share.index.astype(str), "Trajectories (%)": share.to_numpy()}
+    cautions = _few(rows["trajectories"].sum())
     if "mean" in rows:
-        units, samples = attrs.get("species_units"), by_direction["samples"].sum()
+        species = say.species_of(attrs)
+        units = attrs.get("species_units")
+        samples = by_direction["samples"].sum()
         mean = (rows["mean"] * rows["samples"]).groupby(rows["direction"], observed=True).sum() / samples
-        shown[say.heading("Mean", units)], backed = mean.to_numpy(), mean[samples >= FEW_SAMPLES]
+        shown[say.heading("Mean", units)] = mean.to_numpy()
+        backed = mean[samples >= FEW_SAMPLES]
         if len(backed) < 2:
-            answer.insert(
-                0, f"Too few samples to tell which direction brings most {say.species_of(attrs)}. Try 4 sectors."
-            )
+            answer.insert(0, f"Too few samples to tell which direction brings most {species}. Try 4 sectors.")
         else:
             high, low = backed.idxmax(), backed.idxmin()
             answer.append(
-                f"{say.capital(say.species_of(attrs))} is highest in air from the {direction_words(high)}, at a "
-                "mean of "
+                f"{say.capital(species)} is highest in air from the {direction_words(high)}, at a mean of "
                 f"{say.amount(mean[high], units)} ({say.counted(samples[high], 'sample')}). "
                 f"It is lowest in air from the {direction_words(low)}, at {say.amount(mean[low], units)}."
             )

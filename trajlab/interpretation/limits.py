@@ -19,9 +19,9 @@ def exceedances(table: pd.DataFrame) -> Assessment:
         rows = say.counted(len(table), "period")
         return Assessment([f"The table lists {rows} above a limit."], ["It has lost the data capture of its years."])
     years = attrs["years"]
-    rule = rule_of(attrs)
+    rule = _rule(attrs, attrs["mean"])
     if attrs["mean"] == "1Y":
-        answer = _yearly_means(attrs)
+        answer = _yearly_means(attrs, rule)
     else:
         answer = [
             _counts(attrs),
@@ -42,10 +42,10 @@ def exceedances(table: pd.DataFrame) -> Assessment:
     return Assessment(answer, cautions, table_of_years(attrs))
 
 
-def rule_of(attrs: say.Attrs) -> Limit | None:
-    """Find the standard's limit that a result was counted against; None for a plain number."""
+def _rule(attrs: say.Attrs, mean: str) -> Limit | None:
+    """Find the limit for one kind of mean in a result's standard. A plain number has no standard."""
     limits = limits_for(attrs["species"], attrs["standard"]) if attrs["standard"] else []
-    return next((limit for limit in limits if limit.mean == attrs["mean"]), None)
+    return next((limit for limit in limits if limit.mean == mean), None)
 
 
 def limit_in_words(attrs: say.Attrs) -> str:
@@ -164,8 +164,7 @@ def _worst(table: pd.DataFrame) -> list[str]:
 
 def _yearly_limit(attrs: say.Attrs) -> list[str]:
     """Warn where the standard's limit for the year is passed, which a count of days or hours does not show."""
-    limits = limits_for(attrs["species"], attrs["standard"]) if attrs["standard"] else []
-    yearly = next((limit for limit in limits if limit.mean == "1Y"), None)
+    yearly = _rule(attrs, "1Y")
     if yearly is None:
         return []
     above = [year for year in attrs["years"] if year["complete"] and year["mean"] >= yearly.level + yearly.step / 2]
@@ -176,7 +175,7 @@ def _yearly_limit(attrs: say.Attrs) -> list[str]:
     ]
 
 
-def _yearly_means(attrs: say.Attrs) -> list[str]:
+def _yearly_means(attrs: say.Attrs, rule: Limit | None) -> list[str]:
     years = attrs["years"]
     subject = _subject(attrs)
     limit = limit_in_words(attrs)
@@ -196,7 +195,7 @@ def _yearly_means(attrs: say.Attrs) -> list[str]:
     shown = shown if len(shown) <= MOST_YEARS_NAMED else [shown[0], shown[-1]]
     means = say.joined(f"{year['mean']:.3g} in {year['year']}" for year in shown)
     units = f", in {attrs['units']}," if attrs["units"] else ""
-    return [headline, f"The mean of what was measured{units} was {means}.", *_three_years(attrs, rule_of(attrs))]
+    return [headline, f"The mean of what was measured{units} was {means}.", *_three_years(attrs, rule)]
 
 
 def _capture(attrs: say.Attrs) -> list[str]:

@@ -14,6 +14,7 @@ from trajlab.core.sphere import position_label
 from trajlab.core.zones.sectors import COMPASS
 from trajlab.interpretation import wording as say
 from trajlab.interpretation.assessment import Assessment
+from trajlab.interpretation.spots import direction_words
 from trajlab.stats.nearby.directions import SIGNIFICANCE
 from trajlab.stats.nearby.peaks import BROAD_DEGREES
 from trajlab.stats.nearby.polar import peaks_of
@@ -42,7 +43,6 @@ KINDS = {
 }
 KIND_NAMES = {"ground": "a source at ground level", "elevated": "a chimney", "strong wind": "a tall chimney or dust"}
 UNCLEAR = "unclear"
-CARDINALS = {"N": "north", "E": "east", "S": "south", "W": "west"}
 MISLEADING = [
     "A street canyon or a valley turns the wind, so there a peak need not point at its source. Check the bearing on "
     "a map.",
@@ -56,7 +56,7 @@ def polar(result: xr.Dataset) -> Assessment:
     attrs = result.attrs
     peaks = peaks_of(result)
     if peaks.empty:
-        return Assessment([_no_direction(attrs), *_by_speed(attrs)], [*_cautions(attrs), *_remarks(attrs)])
+        return Assessment([_no_direction(attrs), *_by_speed(attrs)], [*_cautions(attrs), *say.remarks(attrs)])
     first, *others = peaks.itertuples()
     details = [_size(first, attrs), *_character(first, attrs)]
     if first.width > BROAD_DEGREES or first.response < SLOW_RESPONSE:  # say at once that it is not one nearby source
@@ -65,13 +65,8 @@ def polar(result: xr.Dataset) -> Assessment:
     answer += [_further_direction(peak, attrs) for peak in others]
     if peaks["adds"].sum() < SMALL_SHARE * attrs["species_mean"] and (by_speed := _by_speed(attrs)):
         answer += [f"Most of the {say.species_of(attrs)} does not depend on the wind's direction. {by_speed[0]}"]
-    cautions = [*_doubtful_peaks(peaks, attrs), *_cautions(attrs), *MISLEADING, *_remarks(attrs)]
+    cautions = [*_doubtful_peaks(peaks, attrs), *_cautions(attrs), *MISLEADING, *say.remarks(attrs)]
     return Assessment(answer, cautions, _table(peaks, attrs))
-
-
-def _remarks(attrs: say.Attrs) -> list[str]:
-    """Give the notes, but not that on a few samples without wind, which every record has."""
-    return [remark for remark in say.remarks(attrs) if not remark.endswith("have no measured wind.")]
 
 
 def _subject(attrs: say.Attrs) -> str:
@@ -88,11 +83,6 @@ def _letters(bearing: float) -> str:
     return COMPASS[round(bearing / 22.5) % 16]
 
 
-def _point(bearing: float) -> str:
-    """Name one of the 16 points of the compass: "south-south-west"."""
-    return "-".join(CARDINALS[letter] for letter in _letters(bearing))
-
-
 def _wind_from(peak: Any) -> str:
     wind = f"a wind above {peak.above_speed:.2g} m/s" if peak.above_speed else "the wind"
     return f"{wind} from {'a broad sector to ' if peak.width > BROAD_DEGREES else ''}{_bearing(peak)}"
@@ -100,7 +90,7 @@ def _wind_from(peak: Any) -> str:
 
 def _bearing(peak: Any) -> str:
     return (
-        f"the {_point(peak.bearing)}, at a bearing of {_degrees(peak.bearing)}° "
+        f"the {direction_words(_letters(peak.bearing))}, at a bearing of {_degrees(peak.bearing)}° "
         f"(90 % interval {_degrees(peak.low)} to {_degrees(peak.high)}°)"
     )
 

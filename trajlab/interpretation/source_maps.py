@@ -11,8 +11,8 @@ from trajlab.core.sphere import distance
 from trajlab.interpretation import wording as say
 from trajlab.interpretation.assessment import Assessment
 from trajlab.interpretation.spots import Map
+from trajlab.stats.uncertainty.significance import SIGNIFICANT
 
-SIGNIFICANT = 0.05
 FEWEST_SAMPLES = 20
 # When chance is judged, arrivals within this many hours count as one, since they share their weather. So do any three
 # samples, since a few of those that cross a zone hold most of its hours.
@@ -29,11 +29,6 @@ UNTESTED = "The map has not been tested against chance. The adjusted test of sig
 MORE_DATA = "Try larger cells or a longer record."
 
 
-def _subject(view: Map) -> str:
-    attrs = view.result.attrs
-    return f"{say.species_of(attrs)} at {view.receptor.name}{say.period_of(attrs)}"
-
-
 def _polluted(attrs: say.Attrs) -> str:
     if attrs.get("threshold_from") == "monthly":
         return f"in its month's top {100 - attrs['percentile']:g} %"
@@ -47,7 +42,7 @@ def _doubt(attrs: say.Attrs) -> str:
 def _cannot_tell(view: Map) -> str:
     """Why the map says nothing, with what to try; or nothing."""
     attrs, count = view.result.attrs, view.crossings
-    samples, start = attrs.get("matched_samples", np.inf), f"The map cannot tell which places bring {_subject(view)}"
+    samples, start = attrs.get("matched_samples", np.inf), f"The map cannot tell which places bring {view.subject}"
     if attrs.get("polluted_samples") in (0, samples) and "threshold" in attrs:
         which = "every" if attrs["polluted_samples"] else "no"
         return f"{start}: {which} sample is {_polluted(attrs)}. Try another threshold or percentile."
@@ -180,14 +175,14 @@ def linked_places(result: xr.Dataset, test: xr.Dataset | None = None) -> Assessm
         else:
             first = [_nothing_passes(Map.of(test))]
     elif _may_be_chance(view, str(field.name), plain):
-        first = [f"The map cannot tell which places bring {_subject(view)}: chance could give as much. {MORE_DATA}"]
+        first = [f"The map cannot tell which places bring {view.subject}: chance could give as much. {MORE_DATA}"]
     if not (zones := view.peaks(score)):
-        flat = f"The map cannot tell which places bring {_subject(view)}: no well-sampled {view.noun} stands out."
+        flat = f"The map cannot tell which places bring {view.subject}: no well-sampled {view.noun} stands out."
         return Assessment([f"{flat} {MORE_DATA}"], say.remarks(attrs))
     if first:
         answer = [*first, f"The map is highest {view.where(zones[0])}, but that is only a hint."]
     else:
-        linked = f"High {_subject(view)} is most clearly linked with air that passed {view.passed(zones[0])}.{doubt}"
+        linked = f"High {view.subject} is most clearly linked with air that passed {view.passed(zones[0])}.{doubt}"
         answer = [linked, _evidence(view, zones[0], plain), *_others(view, zones)]
     title = TITLES.get(str(field.name), "Value")
     columns = ranked_by | {say.heading(title, field.attrs.get("units")): values}
@@ -249,7 +244,7 @@ def _nothing_passes(view: Map) -> str:
     tries += ["larger cells" if view.noun == "cell" else "fewer zones", "a longer record"]
     tested = say.counted(np.isfinite(view.flat("q_value")).sum(), view.noun)
     return (
-        f"The record cannot tell which places bring {_subject(view)}: of {tested} tested, none is linked with it "
+        f"The record cannot tell which places bring {view.subject}: of {tested} tested, none is linked with it "
         f"beyond chance. Try {say.joined(tries).replace(' and ', ' or ')}."
     )
 
@@ -280,7 +275,7 @@ def significant_places(result: xr.Dataset) -> Assessment:
     score = _by_test(view, result, _clearest(view, view.flat("raw")))
     zones = view.peaks(view.without_thin(score)) or view.peaks(score)
     answer = [
-        f"High {_subject(view)} is linked beyond chance with air that passed {view.passed(zones[0])}.{_doubt(attrs)}",
+        f"High {view.subject} is linked beyond chance with air that passed {view.passed(zones[0])}.{_doubt(attrs)}",
         f"{_passing(view, result)}{_mostly(view, passed)}.",
         *_others(view, zones),
     ]
@@ -312,13 +307,13 @@ def intervals(result: xr.Dataset) -> Assessment:
         *say.remarks(attrs),
     ]
     if not (zones := view.peaks(_clearest(view, lower, usual))):
-        unclear = f"The map cannot tell which places bring {_subject(view)}: no {view.noun}'s interval lies above"
+        unclear = f"The map cannot tell which places bring {view.subject}: no {view.noun}'s interval lies above"
         return Assessment(
             [f"{unclear} the overall {title} of {say.amount(usual, units)}. {MORE_DATA}", width], cautions
         )
     best = zones[0]
     answer = [
-        f"For {_subject(view)}, {title} is most surely high {view.where(best)}: {say.amount(plain[best], units)}, "
+        f"For {view.subject}, {title} is most surely high {view.where(best)}: {say.amount(plain[best], units)}, "
         f"with a {level} interval of {say.number(lower[best])} to {say.amount(upper[best], units)}.",
         f"In {above.sum():,} of {say.counted(np.isfinite(lower).sum(), view.noun)} the whole interval lies above the "
         f"overall {say.amount(usual, units)}.",

@@ -12,7 +12,7 @@ from trajlab.core import places
 from trajlab.core.results import crossings_of, outlines, thin_zones, zone_kind
 from trajlab.core.sphere import KM_PER_DEGREE, distance, wrap_longitude
 from trajlab.core.zones.sectors import COMPASS
-from trajlab.interpretation.wording import Receptor, capital
+from trajlab.interpretation.wording import Receptor, capital, subject_of
 
 MOST_SPOTS = 8
 # Peaks nearer together than this, or than a few cells, are one place.
@@ -39,6 +39,10 @@ class Map:
         elif kind == "growing":
             lon, lat = shapely.get_coordinates(shapely.point_on_surface(outlines(result))).T
         return cls(result, Receptor.of(result.attrs), kind, lon, lat)
+
+    @property
+    def subject(self) -> str:
+        return subject_of(self.result.attrs)
 
     @property
     def noun(self) -> str:
@@ -117,4 +121,5 @@ class Map:
 
 
 def direction_words(point: str) -> str:
+    """Spell out a point of the compass: "SSW" is "south-south-west"."""
     return "-".join(LETTERS[letter] for letter in point)

@@ -26,6 +26,8 @@ ROUTINE_NOTES = (
     "method=",
     "have no logarithm",
 )
+# Every record has a few samples without wind. Where they are many, the note goes on to give the periods.
+FEW_WITHOUT_WIND = "no measured wind."
 FORMULAS = {
     name.lower(): name for name in ("PM2.5", "PM10", "PM1", "SO2", "SO4", "NO2", "NO", "NOx", "O3", "CO", "NH3")
 }
@@ -153,6 +155,11 @@ class Receptor:
         return places.describe_spot(lon, lat, self.position, self.short, cell)
 
 
+def subject_of(attrs: Attrs) -> str:
+    """Say what a result is about: "SO2 at Kassel in 2011"."""
+    return f"{species_of(attrs)} at {Receptor.of(attrs).name}{period_of(attrs)}"
+
+
 def cycle_caution(attrs: Attrs) -> list[str]:
     cycle = attrs.get("cycle")
     by_month = cycle == "seasonal cycle" and attrs.get("threshold_from") == "monthly"
@@ -168,6 +175,7 @@ def cycle_caution(attrs: Attrs) -> list[str]:
 def remarks(attrs: Attrs) -> list[str]:
     """What was skipped or assumed in making a result, as far as it bears on the reading."""
     kept = [note for note in notes_in(attrs) if not any(mark in note for mark in ROUTINE_NOTES)]
+    kept = [note for note in kept if not note.endswith(FEW_WITHOUT_WIND)]
     kept = [re.sub(r"\): .{80,}", ").", note) for note in kept]  # the notes keep the long lists
     total = attrs.get("trajectories", 0)
     if (matched := attrs.get("matched_trajectories", total)) < total / 4:

@@ -39,37 +39,36 @@ def inversion(result: xr.Dataset, spikes: pd.DataFrame | None = None) -> Assessm
     """Word a result of ``invert``. ``spikes`` is its ``spike_test``, which grades the attribution."""
     view = Map.of(result)
     attrs = result.attrs
-    subject = f"{say.species_of(attrs)} at {view.receptor.name}{say.period_of(attrs)}"
     remarks = [remark for remark in say.remarks(attrs) if not remark.startswith(SAID_HERE)]
     if not is_whole_record(result):
         remarks.insert(0, "This is of the whole record, not of the samples selected. contributions splits a selection.")
     if "verdict" not in attrs:
-        return _of_format_one(view, subject, remarks)
+        return _of_format_one(view, remarks)
     if attrs["verdict"] == "losses":
-        found = _losses(view, subject)
+        found = _losses(view)
     elif attrs["verdict"] == "episode" and _episodes(view):
-        found = _one_episode(view, subject)
+        found = _one_episode(view)
     elif "near_share" not in attrs:
-        found = _before_near_and_far(view, subject)
+        found = _before_near_and_far(view)
     elif attrs["verdict"] == "sources":
-        found = _sources(view, subject, spikes)
+        found = _sources(view, spikes)
     else:
-        found = _nothing(view, subject, spikes)
+        found = _nothing(view, spikes)
     return Assessment(found.answer, found.cautions + remarks, found.places)
 
 
-def _amount(view: Map, value: float, per_hour: bool = False) -> str:
-    units = view.result.attrs.get("species_units") or ""
-    return say.amount(value, units) + " an hour" * per_hour
+def _amount(view: Map, value: float) -> str:
+    return say.amount(value, view.result.attrs.get("species_units"))
 
 
-def _share(attrs: say.Attrs, part: str) -> pd.Series:
-    return pd.Series({end.strip("_") or "share": attrs[f"{part}_share{end}"] for end in ("", "_low", "_high")})
+def _share(attrs: say.Attrs, part: str) -> str:
+    name = f"{part}_share"
+    return share_with_interval({"share": attrs[name], "low": attrs[f"{name}_low"], "high": attrs[f"{name}_high"]})
 
 
 def _split(view: Map) -> str:
     attrs = view.result.attrs
-    near, far, background = (share_with_interval(_share(attrs, part)) for part in ("near", "far", "background"))
+    near, far, background = (_share(attrs, part) for part in ("near", "far", "background"))
     return (
         f"The best estimates, with 90 % intervals, are {near} from within {attrs['near_km']:g} km, {far} from further "
         f"away, and {background} from the background."
@@ -92,10 +91,10 @@ def _reason_for_doubt(view: Map, spikes: pd.DataFrame | None) -> str:
     return ""
 
 
-def _headline(view: Map, subject: str, spikes: pd.DataFrame | None) -> list[str]:
+def _headline(view: Map, spikes: pd.DataFrame | None) -> list[str]:
     """Give the split, as firmly as the record allows."""
     attrs = view.result.attrs
-    mean = f"The mean {subject} is {_amount(view, attrs['mean'])}."
+    mean = f"The mean {view.subject} is {_amount(view, attrs['mean'])}."
     low, high = (f"{100 * attrs[f'far_share_{end}']:.0f}" for end in ("low", "high"))
     beyond = f"more than {attrs['near_km']:g} km away"
     if reason := _reason_for_doubt(view, spikes):
@@ -118,17 +117,17 @@ def _headline(view: Map, subject: str, spikes: pd.DataFrame | None) -> list[str]
     ]
 
 
-def _sources(view: Map, subject: str, spikes: pd.DataFrame | None) -> Assessment:
+def _sources(view: Map, spikes: pd.DataFrame | None) -> Assessment:
     result = view.result
     attrs = result.attrs
     notes = Notes()
     origins = Origins.of(view, notes)
-    answer = [*_headline(view, subject, spikes), *origins.sentences, *_by_station(result)]
+    answer = [*_headline(view, spikes), *origins.sentences, *_by_station(result)]
     cautions = [*[NO_WIND] * (attrs["wind"] != "measured"), attribution_grade(spikes), _prediction_grade(attrs)]
     if "prior" in result:
         answer.append(corrections(ranked_regions(result, notes)[0]))
         cautions.append("A source that the inventory lacks cannot appear. Its part goes to others or the background.")
-    if not origins.names_any:
+    if origins.table is None:
         return Assessment(answer, cautions + notes.lines())
 
     if (zone := _zone_at(view, attrs.get("clearest_lon"), attrs.get("clearest_lat"))) is not None:
@@ -158,11 +157,15 @@ def _by_station(result: xr.Dataset) -> list[str]:
     return [f"The nearby part of each station's own mean is {listed}."]
 
 
+def _is_at(view: Map, lon: float, lat: float) -> np.ndarray:
+    return np.isclose(view.lon, lon) & np.isclose(view.lat, lat)
+
+
 def _zone_at(view: Map, lon: float | None, lat: float | None) -> int | None:
     """Give a cell's number, unless a selection has left it off the map."""
     if lon is None or lat is None:
         return None
-    here = np.isclose(view.lon, lon) & np.isclose(view.lat, lat)
+    here = _is_at(view, lon, lat)
     return int(here.argmax()) if here.any() else None
 
 
@@ -175,14 +178,14 @@ def _prediction_grade(attrs: say.Attrs) -> str:
     )
 
 
-def _nothing(view: Map, subject: str, spikes: pd.DataFrame | None) -> Assessment:
+def _nothing(view: Map, spikes: pd.DataFrame | None) -> Assessment:
     attrs = view.result.attrs
     tries = ["a longer record"]
     tries += [] if "prior" in view.result else ["an inventory as the prior"]
     tries += [] if attrs["wind"] == "measured" else ["the station's measured wind"]
     answer = [
-        f"The record shows no distant source of {subject}: a map does not clearly help to predict samples that were "
-        "left out of the fit.",
+        f"The record shows no distant source of {view.subject}: a map does not clearly help to predict samples that "
+        "were left out of the fit.",
         _split(view),
         *_by_station(view.result),
     ]
@@ -196,12 +199,12 @@ def _nothing(view: Map, subject: str, spikes: pd.DataFrame | None) -> Assessment
     return Assessment(answer, cautions)
 
 
-def _before_near_and_far(view: Map, subject: str) -> Assessment:
+def _before_near_and_far(view: Map) -> Assessment:
     """Word a saved result from before the measured wind was used. Its shares keep their meaning."""
     attrs = view.result.attrs
-    mapped, local, background = (share_with_interval(_share(attrs, part)) for part in ("mapped", "local", "background"))
+    mapped, local, background = (_share(attrs, part) for part in ("mapped", "local", "background"))
     answer = [
-        f"An earlier version put {mapped} of the mean {subject} on the map, {local} in local pollution and "
+        f"An earlier version put {mapped} of the mean {view.subject} on the map, {local} in local pollution and "
         f"{background} in the background."
     ]
     if attrs["verdict"] == "sources" and view.kind != "sectors":
@@ -229,7 +232,7 @@ def _episodes(view: Map) -> list[dict[str, Any]]:
     found: list[dict[str, Any]] = []
     for episode in json.loads(view.result.attrs.get("episodes", "[]")):
         if view.kind == "grid":
-            here = np.isclose(view.lon, episode["lon"]) & np.isclose(view.lat, episode["lat"])
+            here = _is_at(view, episode["lon"], episode["lat"])
         else:
             here = view.result["zone"].values == episode["zone"]
         known = any(one["first"] <= episode["last"] and episode["first"] <= one["last"] for one in found)
@@ -253,12 +256,12 @@ def _episode_caution(view: Map, episode: dict[str, Any]) -> str:
     )
 
 
-def _one_episode(view: Map, subject: str) -> Assessment:
+def _one_episode(view: Map) -> Assessment:
     episodes = _episodes(view)
     first, zones = episodes[0], [one["number"] for one in episodes]
     answer = [
-        f"The record cannot tell where most {subject} comes from, but one episode stands out: {_dates(first)}, with a "
-        f"peak of {_amount(view, first['peak'])} against a mean of {_amount(view, view.result.attrs['mean'])}.",
+        f"The record cannot tell where most {view.subject} comes from, but one episode stands out: {_dates(first)}, "
+        f"with a peak of {_amount(view, first['peak'])} against a mean of {_amount(view, view.result.attrs['mean'])}.",
         f"It points to a source {view.where(first['number'])}.",
         *(f"Another, {_dates(other)}, points {view.where(other['number'], brief=True)}." for other in episodes[1:3]),
         *([_split(view)] if "near_share" in view.result.attrs else []),
@@ -272,37 +275,37 @@ def _one_episode(view: Map, subject: str) -> Assessment:
     return Assessment(answer, cautions, places)
 
 
-def _losses(view: Map, subject: str) -> Assessment:
-    attrs, loss = view.result.attrs, view.flat("loss")
+def _losses(view: Map) -> Assessment:
+    attrs = view.result.attrs
+    loss = view.flat("loss")
     answer = [
-        f"Losses explain {subject} better than sources do, so the record cannot tell where it is made, and no place is "
-        "named as a source.",
+        f"Losses explain {view.subject} better than sources do, so the record cannot tell where it is made, and no "
+        "place is named as a source.",
         f"The air starts at about {_amount(view, attrs['background'])} and arrives with "
         f"{_amount(view, attrs['mean'])}: {_amount(view, attrs['local_loss'])} is lost nearby, most of all in calm "
         f"air, and {_amount(view, attrs['mapped_loss'])} on the way.",
     ]
     places = None
-    if attrs["gain_in_standard_errors"] > 2 and (
-        zones := view.peaks(view.without_thin(np.where(loss > 0, loss, np.nan)))
-    ):
+    zones = view.peaks(view.without_thin(np.where(loss > 0, loss, np.nan)))
+    if zones and attrs["gain_in_standard_errors"] > 2:
         answer.append(f"The largest loss on the way is {view.where(zones[0])}.")
         places = view.table(zones, {say.heading("Loss", attrs.get("species_units")): loss})
-    cautions = [
-        "A map of sources would light up where little is lost, such as the open sea. PSCF and CWT do the same.",
-        "For ozone, try Ox = O3 + NO2 in ppb, which its reaction with NO does not change.",
-    ]
-    return Assessment(answer, cautions[: 1 + ("o3" in say.species_of(attrs).lower())], places)
+    cautions = ["A map of sources would light up where little is lost, such as the open sea. PSCF and CWT do the same."]
+    if "o3" in say.species_of(attrs).lower():
+        cautions.append("For ozone, try Ox = O3 + NO2 in ppb, which its reaction with NO does not change.")
+    return Assessment(answer, cautions, places)
 
 
-def _of_format_one(view: Map, subject: str, remarks: list[str]) -> Assessment:
+def _of_format_one(view: Map, remarks: list[str]) -> Assessment:
     """A saved result from before the background and the local part were told from the map."""
     outdated = "This inversion is of an earlier version, which put cycles and local pollution on the map. Run it again."
     caused = view.flat("source") * view.flat("hours")
     zones = view.peaks(view.without_thin(np.where(caused > 0, caused, np.nan)))
     if not zones or view.result.attrs.get("skill", 0) < LEAST_SKILL:
-        unsure = f"The record cannot tell where {subject} comes from: the map hardly helps to predict left-out samples."
+        why = "the map hardly helps to predict left-out samples"
+        unsure = f"The record cannot tell where {view.subject} comes from: {why}."
         return Assessment([unsure], [outdated, *remarks])
     places = view.table(zones, {"Share (%)": 100 * caused / np.nansum(caused)})
     return Assessment(
-        [f"The largest part of the mapped {subject} lies {view.where(zones[0])}."], [outdated, *remarks], places
+        [f"The largest part of the mapped {view.subject} lies {view.where(zones[0])}."], [outdated, *remarks], places
     )

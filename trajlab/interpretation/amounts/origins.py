@@ -24,7 +24,7 @@ MOST_NAMED = 3
 NO_PLACE = "No distant place can be named, as the interval of each reaches down to next to nothing."
 
 
-def share_with_interval(row: pd.Series) -> str:
+def share_with_interval(row: pd.Series | dict[str, float]) -> str:
     """Word a ``share`` from 0 to 1 with its ``low`` and ``high``: "18 % (12 to 25 %)"."""
     share, low, high = (100 * row[name] for name in ("share", "low", "high"))
     digits = 1 if 0 < high < 3 else 0
@@ -34,11 +34,8 @@ def share_with_interval(row: pd.Series) -> str:
 @dataclass(frozen=True)
 class Origins:
     sentences: list[str]
+    # None where no place can be named.
     table: pd.DataFrame | None = None
-
-    @property
-    def names_any(self) -> bool:
-        return self.table is not None
 
     @staticmethod
     def can_be_told(result: xr.Dataset) -> bool:

@@ -31,6 +31,7 @@ from trajlab.plot.recipes import Draft
 from trajlab.plot.scales import Look, Quantity, Scale, colouring, look_of
 from trajlab.plot.scene import Areas, Field, Lines, Mark, Scene
 from trajlab.plot.words import details_of, label_of, species_name, tally, typeset, with_units
+from trajlab.stats.uncertainty.significance import SIGNIFICANT
 
 TITLES = {
     "pscf": "PSCF of {species}",
@@ -50,7 +51,6 @@ INVERSION_TITLES = {
 LABELS = {"correction": "Factor (above 1: the inventory seems too low)"}
 # Percentages whose whole a reader could mistake.
 WHOLES = {"percent_difference": "% of the mean of both", "weighting_effect": "% of the unweighted value"}
-FALSE_DISCOVERY_RATE = 0.05
 FADED = 0.27
 HAIRLINE_DEGREES = 0.005
 ALSO_ON_HOVER = ("uncertainty", "q_value", "contribution", "hours", "samples", "residence_time", "emission", "share")
@@ -224,10 +224,10 @@ def _outlined_zones(result: xr.Dataset, name: str, test: xr.Dataset | None) -> t
     """A result with the variable ``chosen``, and the remark that says what the outline means."""
     test = result if test is None and "q_value" in result else test
     if test is not None:
-        chosen = main_variable(test, "q_value") < FALSE_DISCOVERY_RATE
+        chosen = main_variable(test, "q_value") < SIGNIFICANT
         if zone_kind(test) != zone_kind(result):
             raise InputError("significant was tested on other zones than this map's. Use the same footprint for both.")
-        rule = f"q < {FALSE_DISCOVERY_RATE:g}, {test.attrs.get('test', '')} test"
+        rule = f"q < {SIGNIFICANT:g}, {test.attrs.get('test', '')} test"
         tested = test.attrs.get("statistic", name)
         scored = test.attrs.get("test") != "adjusted" and tested in TITLES  # the adjusted test scores no map
         rule += f" of {tested.upper()}" * (scored and tested not in (result.attrs.get("method"), name))
@@ -235,14 +235,12 @@ def _outlined_zones(result: xr.Dataset, name: str, test: xr.Dataset | None) -> t
         return test.assign(chosen=chosen), remark
     if name == "correction" and "correction_low" in result:
         chosen = (result["correction_low"] > 1) | (result["correction_high"] < 1)
-        return result.assign(
-            chosen=chosen
-        ), "Outlined: its interval excludes 1" if chosen.any() else "Every interval includes 1"
+        remark = "Outlined: its interval excludes 1" if chosen.any() else "Every interval includes 1"
+        return result.assign(chosen=chosen), remark
     if "robust" in result and name in ("contribution", "source"):
         chosen = result["robust"] == 1
-        return result.assign(chosen=chosen), "Outlined: robust" if chosen.any() else "No zone is robust" * (
-            name != "source"
-        )
+        none_robust = "" if name == "source" else "No zone is robust"  # there the remark on fading says so
+        return result.assign(chosen=chosen), "Outlined: robust" if chosen.any() else none_robust
     return None, ""
 
 

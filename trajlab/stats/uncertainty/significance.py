@@ -21,6 +21,8 @@ if TYPE_CHECKING:
 
 TESTS = ("shift", "adjusted", "bootstrap", "binomial")
 STATISTICS = ("pscf", "cwt")
+# A zone passes the test, in the findings and on a map, if its q-value is under this.
+SIGNIFICANT = 0.05
 # Resamples are multiplied by the footprint in batches of about this many values.
 BATCH_VALUES = 600_000
 # Sums that are equal but for rounding are ties, and a tie is no evidence.
@@ -160,8 +162,8 @@ def significance(
             f"{found.samples.species} has a strong {described['cycle']}, which this test does not allow for; "
             'method="adjusted" does'
         )
-    elif method != "adjusted" and not np.any(q_value < 0.05):
-        notes.add("No zone has q under 0.05. The adjusted test finds weaker links")
+    elif method != "adjusted" and not np.any(q_value < SIGNIFICANT):
+        notes.add(f"No zone has q under {SIGNIFICANT}. The adjusted test finds weaker links")
     variables = {
         "p_value": (p_value, "p-value", "1"),
         "q_value": (q_value, "q-value", "1"),
