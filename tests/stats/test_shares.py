@@ -143,3 +143,11 @@ def test_the_findings_and_the_shares_agree_on_provinces():
     share = tl.shares(result, tl.Regions.provinces("Germany"))["share"]
     assert share[share > 0].to_dict() == pytest.approx({"North Rhine-Westphalia": 90, "Rhineland-Palatinate": 10})
     assert "North Rhine-Westphalia (90 %)" in tl.findings(result)[0]
+
+
+def test_a_map_that_is_a_small_part_of_the_mean_is_still_judged_by_its_own_shares():
+    result = mapped({HESSE: 9, DUTCH_COAST: 1}).assign_attrs(mapped_share=0.1)
+    assert "miss most of the map" in " ".join(tl.findings(tl.shares(result, tl.Regions.provinces("NL"))))
+    draws = xr.concat([result["contribution"]] * 19, "draw")
+    result = result.assign(contribution_draws=draws, prior_contribution=field({HESSE: 99, DUTCH_COAST: 1}))
+    assert "too low for the Netherlands" in " ".join(tl.findings(tl.shares(result, COUNTRIES)))

@@ -172,8 +172,9 @@ def corrections(table: pd.DataFrame) -> str:
 
 
 def table_of_shares(table: pd.DataFrame) -> Assessment:
-    attrs, table = table.attrs, table.sort_values("share", ascending=False)
-    subject = f"{say.species_of(attrs)} at {say.Receptor.of(attrs).name}{say.period_of(attrs)}"
+    attrs = table.attrs
+    table = table.sort_values("share", ascending=False)
+    subject = say.subject_of(attrs)
     if not table["share"].sum() > 0 or attrs.get("verdict") == "nothing":
         losses = attrs.get("verdict") == "losses"
         why = (
@@ -181,6 +182,7 @@ def table_of_shares(table: pd.DataFrame) -> Assessment:
         )
         return Assessment([f"The record cannot tell which regions cause {subject}: {why}."])
     what, whole = SHARED_OUT.get(attrs.get("shares_of"), SHARED_OUT["invert"])
+    of_the_map = table
     if "mapped_share" in attrs:
         # The table's shares are of the map. A share of a share would be misread.
         whole = "the measured mean"
@@ -188,7 +190,7 @@ def table_of_shares(table: pd.DataFrame) -> Assessment:
     answer = [f"The largest shares of the {what} {subject} come from {leading(table['share'], whole)}."]
     cautions = []
     first = table.iloc[0]
-    if first.name == OTHER_LAND and first["share"] > 50:
+    if first.name == OTHER_LAND and of_the_map["share"].iloc[0] > 50:
         cautions.append("These regions miss most of the map. Use others, such as Regions.countries().")
     if np.isfinite(first["low"]):
         answer.append(
@@ -202,7 +204,7 @@ def table_of_shares(table: pd.DataFrame) -> Assessment:
     else:
         cautions.append(INVENTORY_ONLY if attrs.get("shares_of") != "invert" else "These shares have no intervals.")
     if "correction" in table:
-        answer.append(corrections(table))
+        answer.append(corrections(of_the_map))
     if "mapped_share" in attrs:
         cautions.append(
             f"The map accounts for {say.percent(100 * attrs['mapped_share'])} of the measured mean. The table's own "
