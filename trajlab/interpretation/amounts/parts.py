@@ -1,5 +1,7 @@
 """Findings of what follows from an inversion: its contributions, their changes, and the spike test."""
 
+from numbers import Integral
+
 import pandas as pd
 
 from trajlab.core.places import describe_spot
@@ -10,6 +12,7 @@ from trajlab.stats.attribution.contributions import CANNOT_TELL
 from trajlab.stats.attribution.split import BACKGROUND, NEARBY, UNEXPLAINED
 
 OWN_PARTS = (NEARBY, BACKGROUND, UNEXPLAINED)
+PART_WORDS = {NEARBY: "the nearby part", BACKGROUND: "the background"}
 # A period whose unexplained part is this share of its mean is poorly explained.
 MUCH_UNEXPLAINED = 1 / 3
 FAR_IS_AT_MOST = "No measured wind was used, so the distant parts are upper estimates: a town could give some of them."
@@ -20,14 +23,14 @@ def _subject(attrs: say.Attrs) -> str:
 
 
 def _part_words(name: object) -> str:
-    return {NEARBY: "the nearby part", BACKGROUND: "the background"}.get(
-        str(name)
-    ) or f"the part from {region_words(name)}"
+    return PART_WORDS.get(str(name), f"the part from {region_words(name)}")
 
 
 def _label(period: object) -> str:
     if isinstance(period, pd.Timestamp):
         return say.day(period) + (f", {period:%H:%M}" if period != period.normalize() else "")
+    if isinstance(period, Integral):  # episodes have only a number, which would read as a concentration
+        return f"row {period}"
     return ", ".join(map(_label, period)) if isinstance(period, tuple) else str(period)
 
 
@@ -36,6 +39,7 @@ def contributions(table: pd.DataFrame) -> Assessment:
     if "contribution" in table and "part" in table.index.names:
         table = table["contribution"].unstack("part", sort=False)
     units = attrs.get("species_units", "")
+    rows = say.counted(len(table), attrs.get("row_kind", "period"))
     measured = table.sum(axis=1)
 
     def parts_of(row: pd.Series) -> str:
@@ -56,14 +60,14 @@ def contributions(table: pd.DataFrame) -> Assessment:
     else:
         highest = int(measured.to_numpy().argmax())
         answer = [
-            f"Over these {len(table):,} periods, the mean {_subject(attrs)} is {parts_of(table.mean())}",
+            f"Over these {rows}, the mean {_subject(attrs)} is {parts_of(table.mean())}",
             f"The highest is {_label(table.index[highest])}, with {parts_of(table.iloc[highest])}",
         ]
     cautions = [FAR_IS_AT_MOST] * (attrs.get("wind") == "none")
     if poor := int((table[UNEXPLAINED].abs() > MUCH_UNEXPLAINED * measured.abs()).sum()):
         cautions.append(
-            f"In {poor:,} of the {say.counted(len(table), 'period')}, the model misses by more than a third of what "
-            "was measured. Their split is only a rough guide."
+            f"In {poor:,} of the {rows}, the model misses by more than a third of what was measured. "
+            "Their split is only a rough guide."
         )
     return Assessment(answer, cautions + say.remarks(attrs))
 

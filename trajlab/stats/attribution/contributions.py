@@ -106,7 +106,7 @@ def contributions(
         rest = found.measured - found.draws.sum(axis=2)
         low, high = limits(np.dstack([found.draws, rest]), table.to_numpy())
         table = table.stack().to_frame("contribution").assign(low=low.ravel(), high=high.ravel())
-    table.attrs = _described(result, "contributions", receptor, notes)
+    table.attrs = _described(result, "contributions", receptor, notes) | {"row_kind": _row_kind(by)}
     return table
 
 
@@ -192,10 +192,10 @@ def changes(
     table.attrs |= {"first_period": str(result["period"].values[0]), "last_period": str(result["period"].values[-1])}
     table.attrs["measured_change"] = float(found.measured[-1] - found.measured[0])
     for name, draws in totals.items():
-        ends = (draws.mean(), *limits(draws, draws.mean()))
-        table.attrs |= dict(
-            zip((f"{name}_change{end}" for end in ("", "_low", "_high")), map(float, ends), strict=True)
-        )
+        lowest, highest = limits(draws, draws.mean())
+        table.attrs[f"{name}_change"] = float(draws.mean())
+        table.attrs[f"{name}_change_low"] = float(lowest)
+        table.attrs[f"{name}_change_high"] = float(highest)
     return table
 
 
@@ -225,6 +225,15 @@ def far_places(result: xr.Dataset, regions: Regions, emissions: Any, notes: Note
     order = np.argsort(-brought, kind="stable")
     order = order[is_listed[order]]
     return places[:, order], names[order].tolist()
+
+
+def _row_kind(by: Any) -> str:
+    """Give the noun for a row of contributions, for the findings."""
+    if isinstance(by, pd.DataFrame):
+        length = pd.to_datetime(by["end"], utc=True) - pd.to_datetime(by["start"], utc=True)
+        is_a_day = length.between(pd.Timedelta(hours=23), pd.Timedelta(hours=25))  # the clocks may change
+        return "day" if is_a_day.all() else "period"
+    return by if isinstance(by, str) and by in ("sample", "day", "receptor", "year") else "period"
 
 
 def _part_names(places: list[str]) -> pd.Index:
