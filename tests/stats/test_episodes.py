@@ -62,6 +62,24 @@ def test_other_units_or_times_are_refused():
         tl.verify(mass, daily([1, 2], "1999-01-01"))
 
 
+@pytest.mark.parametrize(
+    ("modelled", "measured"),
+    [
+        ("µg/m³", "ug/m3 LC"),
+        ("µg/m³", "Micrograms/cubic meter (LC)"),
+        ("µg/m³", "ug m-3(TEOM)"),
+        ("ppbv", "ppb"),
+        ("ppb", "Parts per billion"),
+        ("Bq/m3", "Bq m-3"),
+    ],
+)
+def test_two_spellings_of_one_unit_are_compared(modelled, measured):
+    model, samples = daily([1, 2]), daily([1, 2])
+    model.attrs = {"units": modelled}
+    samples.attrs = {"units": measured}
+    assert tl.verify(model, samples).bias == 0
+
+
 def test_with_trajectories_the_percentile_is_that_of_their_period():
     values, paths = daily([50, 60, 70, 1, 2, 9, 3, 80]), made_paths([[0, 1]] * 4, 0, start="2020-01-04 12:00")
     assert tl.find_episodes(values, percentile=75, paths=paths).peak.tolist() == [9]

@@ -8,8 +8,10 @@ import xarray as xr
 
 from trajlab._util.errors import InputError, Notes
 from trajlab.core.branches import by_start
+from trajlab.core.measuring.units import concentration_factor, concentration_key
 from trajlab.core.samples import Samples, as_samples
 from trajlab.core.trajectories import period
+from trajlab.stats.series.averaging import middles
 
 # A mean over less of its interval than this is remarked on.
 COVERAGE = 0.75
@@ -48,7 +50,7 @@ def verify(modelled: xr.DataArray | pd.Series, measured: pd.Series) -> xr.Datase
     """
     notes = Notes()
     observed, model = as_samples(measured), _as_samples(modelled)
-    if observed.units and model.units and _plain(observed.units) != _plain(model.units):
+    if observed.units and model.units and not _are_alike(observed.units, model.units):
         raise InputError(
             f"The model is in {model.units} and the measurements in {observed.units}. Convert one of them."
         )
@@ -56,7 +58,7 @@ def verify(modelled: xr.DataArray | pd.Series, measured: pd.Series) -> xr.Datase
         notes.add(f"The {'model' if observed.units else 'measured'} values state no units; both are taken to be alike")
     model_is_finer = np.median(model.end - model.start) <= np.median(observed.end - observed.start)
     fine, coarse = (model, observed) if model_is_finer else (observed, model)
-    slot = coarse.holding(fine.start + (fine.end - fine.start) // 2)
+    slot = coarse.holding(middles(fine))
     if (slot < 0).all():
         raise InputError(
             f"The model ({period([model.start.min(), model.end.max()])}) and the measurements "
@@ -114,7 +116,7 @@ def _as_samples(modelled: xr.DataArray | pd.Series) -> Samples:
     )
 
 
-def _plain(units: str) -> str:
-    """One spelling for µg/m³, ug m-3 and their kin."""
-    text = re.sub(r"\(.*\)", "", units.lower()).translate(str.maketrans("µμ³", "uu3")).replace("micrograms", "ug")
-    return re.sub(r"[^a-z0-9]", "", text.replace("cubic meter", "m3")).removesuffix("v")
+def _are_alike(first: str, second: str) -> bool:
+    """Tell whether two spellings mean one unit, whatever remarks they have in brackets."""
+    first, second = (re.sub(r"\(.*\)", "", units).strip() for units in (first, second))
+    return concentration_key(first) == concentration_key(second) or concentration_factor(first, second) == 1
