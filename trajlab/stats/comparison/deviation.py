@@ -31,6 +31,7 @@ from trajlab.core.trajectories import (
     receptor_positions,
     start_positions,
 )
+from trajlab.stats.series.matching import ratio
 
 # Models round a station's position differently.
 SAME_RECEPTOR_KM = 30.0
@@ -78,7 +79,7 @@ def transport_deviation(a: xr.Dataset, b: xr.Dataset, *, levels: LevelPairs = No
     separation = distance(lon_a, lat_a, lon_b, lat_b)
     ages = a["age"].values
     length = (_length_so_far(lon_a, lat_a, ages) + _length_so_far(lon_b, lat_b, ages)) / 2
-    relative = 100 * separation / np.where(length > 0, length, np.nan)
+    relative = ratio(100 * separation, length)
     vertical = np.full_like(separation, np.nan)
     if "height" in a and "height" in b:
         vertical = np.abs(a["height"].values - b["height"].values)
@@ -257,5 +258,4 @@ def _length_so_far(lon: np.ndarray, lat: np.ndarray, ages: np.ndarray) -> np.nda
 
 
 def _mean(values: np.ndarray, weights: np.ndarray) -> np.ndarray:
-    count = (weights * np.isfinite(values)).sum(axis=0)
-    return np.nansum(weights * values, axis=0) / np.where(count > 0, count, np.nan)
+    return ratio(np.nansum(weights * values, axis=0), (weights * np.isfinite(values)).sum(axis=0))

@@ -1,6 +1,7 @@
 """Means over the hours, days, months and years of a time zone, each with the share of its time that was measured."""
 
 import datetime as dt
+from numbers import Real
 
 import numpy as np
 import pandas as pd
@@ -59,6 +60,16 @@ def start_notes(samples: Samples) -> Notes:
     for remark in samples.remarks:
         notes.add(remark)
     return notes
+
+
+def require_capture(min_capture: float) -> None:
+    if not isinstance(min_capture, Real) or not 0 <= float(min_capture) <= 1:
+        raise InputError(f"min_capture is a share from 0 to 1, such as 0.75; not {min_capture!r}.")
+
+
+def has_capture(capture: pd.Series, least: float) -> pd.Series:
+    """Tell which periods were measured for at least this share of their time, allowing for rounding."""
+    return (capture > 0) & (capture >= least - 1e-9)
 
 
 def calendar(samples: Samples, zone: dt.tzinfo, frequency: str) -> pd.DataFrame:

@@ -19,7 +19,7 @@ from trajlab.stats.series.standards import MEANS, STANDARDS, Limit, Standard, li
 USUAL_CAPTURE = 0.75
 MEAN_NAMES = {
     **dict.fromkeys(["1h", "h", "hour", "hourly"], "1h"),
-    **dict.fromkeys(["8h"], "8h"),
+    "8h": "8h",
     **dict.fromkeys(["1d", "d", "24h", "day", "daily"], "1D"),
     **dict.fromkeys(["1y", "y", "1ys", "ys", "1ye", "ye", "year", "yearly", "annual"], "1Y"),
 }
@@ -90,8 +90,7 @@ def exceedances(
     >>> pd.DataFrame(days.attrs["years"])[["year", "count", "allowed", "verdict"]].values.tolist()
     [[2021, 1, 35, 'cannot tell']]
     """
-    if not isinstance(min_capture, Real) or not 0 <= float(min_capture) <= 1:
-        raise InputError(f"min_capture is a share from 0 to 1, such as 0.75; not {min_capture!r}.")
+    averaging.require_capture(min_capture)
     samples = as_samples(values)
     samples = replace(samples, units=units or samples.units, value=_as_measured(samples, values))
     notes = averaging.start_notes(samples)
@@ -147,9 +146,9 @@ def exceedances(
 
 def days_above(result: pd.DataFrame) -> pd.DataFrame:
     """Give the ``start``, ``end`` and highest ``mean`` of each local day that has a row in a result."""
-    day = result.index.floor("D")
     if result.attrs["counted"] != "hour":
         return result[["start", "end", "mean"]]
+    day = result.index.floor("D")
     start = result["start"] - (result.index - day)
     days = pd.DataFrame({"start": start, "end": start + pd.Timedelta(days=1), "mean": result["mean"]})
     return days.groupby(day).agg({"start": "min", "end": "min", "mean": "max"})
@@ -253,7 +252,7 @@ def _means(
     """Give the means that are compared with the limit; and those by hour or day, from which capture is judged."""
     samples = _short_enough(samples, rule.mean, notes)
     hours = averaging.period_means(samples, zone, "h")
-    hours["valid"] = _enough(hours["capture"], min_capture)
+    hours["valid"] = averaging.has_capture(hours["capture"], min_capture)
     if averaging.usual_hours(samples) < 1:  # the law builds longer means from valid hours
         _require_valid(hours, samples, "1h", min_capture)
         start, end, value = (hours.loc[hours["valid"], name].to_numpy() for name in ("start", "end", "mean"))
@@ -264,7 +263,7 @@ def _means(
     days = averaging.period_means(samples, zone, "D")
     if rule.mean in ("1h", "8h"):
         days = _daily_maxima(hours, days, rule, min_capture)
-    days["valid"] = _enough(days["capture"], standard.day_capture)
+    days["valid"] = averaging.has_capture(days["capture"], standard.day_capture)
     if rule.mean == "1Y":
         return _yearly_means(samples, zone, days, standard)
     is_high = _rounded(days["mean"], rule, standard) > rule.level
@@ -295,10 +294,6 @@ def _short_enough(samples: Samples, mean: str, notes: Notes) -> Samples:
     if not kept.all():
         notes.add(f"{(~kept).sum():,} samples are too long for the {MEANS[mean]}, and are left out")
     return replace(samples, start=samples.start[kept], end=samples.end[kept], value=samples.value[kept])
-
-
-def _enough(capture: pd.Series, least: float) -> pd.Series:
-    return (capture > 0) & (capture >= least - 1e-9)
 
 
 def _require_valid(periods: pd.DataFrame, samples: Samples, mean: str, least: float) -> None:
@@ -335,7 +330,7 @@ def _yearly_means(
         parts = daily.resample("QS").mean() if standard.yearly_from == "quarter" else daily
         years["mean"] = parts.resample("YS").mean()
     _require_valid(days, samples, "1D", standard.day_capture)
-    years["valid"] = _enough(years["capture"], standard.year_capture)
+    years["valid"] = averaging.has_capture(years["capture"], standard.year_capture)
     return years, days
 
 

@@ -8,7 +8,7 @@ import xarray as xr
 from trajlab.core.footprints import Footprint
 from trajlab.core.sphere import distance
 from trajlab.core.trajectories import by_part
-from trajlab.stats.series.matching import Matched
+from trajlab.stats.series.matching import Matched, ratio
 
 LAST_HOURS = 2
 # Turbulence dilutes even in still air, about as a wind of this many m/s would.
@@ -39,7 +39,7 @@ def _on_arrival(paths: xr.Dataset) -> np.ndarray:
     lon, lat = (paths[axis].values[:, last] for axis in ("lon", "lat"))
     metres = 1000 * distance(lon[:, 1:], lat[:, 1:], lon[:, :-1], lat[:, :-1])
     seconds = np.isfinite(metres) @ (3600 * np.diff(ages[last]))
-    wind = np.nansum(metres, axis=1) / np.where(seconds > 0, seconds, np.nan)
+    wind = ratio(np.nansum(metres, axis=1), seconds)
     depth = paths["mixing_depth"].values[:, last[0]] if "mixing_depth" in paths else np.full(len(wind), np.nan)
     return np.array([wind, depth])
 
@@ -48,4 +48,4 @@ def _mean_by_sample(by_trajectory: np.ndarray, found: Matched) -> np.ndarray:
     known, count = np.isfinite(by_trajectory) & (found.row_of >= 0), len(found.measured)
     amounts = (found.weights * by_trajectory, found.weights)
     totals, counts = (np.bincount(found.row_of[known], one[known], count) for one in amounts)
-    return totals / np.where(counts > 0, counts, np.nan)
+    return ratio(totals, counts)

@@ -16,6 +16,7 @@ from trajlab.core.footprints import Footprint, require_footprint
 from trajlab.core.samples import Samples, as_samples, match
 from trajlab.core.selecting.grouping import MONTHS
 from trajlab.core.trajectories import receptor_moves, receptor_positions, seems_to_move
+from trajlab.stats.series.averaging import middles
 from trajlab.stats.series.cycles import strong_cycle
 
 Variables = dict[str, tuple[np.ndarray, str, str]]
@@ -184,7 +185,7 @@ def classify_as(found: Matched, attrs: Mapping[Any, Any]) -> np.ndarray:
 
 def _months(samples: Samples) -> np.ndarray:
     """From 0 for January, at the middle of each sample."""
-    return (samples.start + (samples.end - samples.start) // 2).astype("datetime64[M]").astype(int) % 12
+    return middles(samples).astype("datetime64[M]").astype(int) % 12
 
 
 def _monthly_thresholds(found: Matched, percentile: float, notes: Notes) -> np.ndarray:

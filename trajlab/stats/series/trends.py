@@ -1,7 +1,5 @@
 """The trend of a record's monthly means, by the method of Theil and Sen."""
 
-from numbers import Real
-
 import numpy as np
 import pandas as pd
 import xarray as xr
@@ -63,13 +61,12 @@ def trend(values: pd.Series, *, deseason: bool = True, timezone: str = "UTC", mi
     -2.0
     """
     require_choice("deseason", deseason, (True, False))
-    if not isinstance(min_capture, Real) or not 0 <= float(min_capture) <= 1:
-        raise InputError(f"min_capture is a share from 0 to 1, such as 0.75; not {min_capture!r}.")
+    averaging.require_capture(min_capture)
     samples = as_samples(values)
     notes = averaging.start_notes(samples)
     zone = time_zone(timezone)
     months = averaging.monthly_means(samples, zone)
-    months["mean"] = months["mean"].where(months["capture"] >= min_capture - 1e-9)
+    months["mean"] = months["mean"].where(averaging.has_capture(months["capture"], min_capture))
     known = months["mean"].notna().to_numpy()
     _check_record(samples, months[known], deseason, notes)
 

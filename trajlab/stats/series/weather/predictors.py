@@ -9,16 +9,17 @@ import pandas as pd
 import xarray as xr
 
 from trajlab._util.errors import InputError, Notes
+from trajlab.core.branches import weights_of
 from trajlab.core.measuring.units import molar_mass
 from trajlab.core.measuring.wind import as_wind, components
 from trajlab.core.samples import Samples, as_samples
 from trajlab.core.sphere import bearing, distance
 from trajlab.core.trajectories import along_trajectory, as_trajectories, by_part, is_forward, period, start_positions
+from trajlab.stats.series.averaging import HOUR
 from trajlab.stats.series.cycles import WIND_DIRECTION
 from trajlab.stats.series.matching import note_several_places
 from trajlab.stats.series.standards import pollutant_of
 
-HOUR = np.timedelta64(1, "h")
 # Pollution builds up and is washed out over hours to days, so the means over so many past hours are predictors too.
 PAST_HOURS = (4, 12, 48)
 AGES = (6, 24, 48)
@@ -126,7 +127,7 @@ def _transport_by_hour(paths: xr.Dataset, hours: np.ndarray, notes: Notes) -> np
         raise InputError("paths holds forward trajectories. The weather of a sample needs back trajectories.")
     note_several_places(paths, notes)
     described = pd.DataFrame(np.vstack(by_part(_describe_paths, paths)))
-    weight = along_trajectory(paths, "weight") if "weight" in paths.coords else np.ones(len(described))
+    weight = weights_of(paths)
     arrival = along_trajectory(paths, "start_time")
     totals = described.mul(weight, axis=0).groupby(arrival).sum()
     by_arrival = totals / described.notna().mul(weight, axis=0).groupby(arrival).sum()
