@@ -8,7 +8,7 @@ from trajlab._util.errors import InputError, listing, require_count
 from trajlab.core.results import main_variable
 from trajlab.plot.colours import INK, MUTED, category
 from trajlab.plot.kinds.parts.public import public
-from trajlab.plot.kinds.parts.ranges import time_axis, value_axis, whiskers
+from trajlab.plot.kinds.parts.ranges import dashes, row_axis, time_axis, value_axis, whiskers
 from trajlab.plot.kinds.records.budget import split_of_the_mean, verdict_remarks
 from trajlab.plot.kinds.records.limits import is_exceedances, years_against_the_limit
 from trajlab.plot.scene import Axis, Boxes, Curve, Dots, Field, Key, Lines, Mark, Scene
@@ -26,13 +26,10 @@ SHARED_OUT = {
 def _as_table(table: pd.DataFrame | pd.Series) -> pd.DataFrame:
     if not isinstance(table, pd.DataFrame | pd.Series | dict | list | np.ndarray):
         raise InputError(f"Expected a pandas DataFrame or Series, not {type(table).__name__}.")
-    table = (
-        table.to_frame()
-        if isinstance(table, pd.Series)
-        else table
-        if isinstance(table, pd.DataFrame)
-        else pd.DataFrame(table)
-    )
+    if isinstance(table, pd.Series):
+        table = table.to_frame()
+    elif not isinstance(table, pd.DataFrame):
+        table = pd.DataFrame(table)
     try:
         return table.astype(float)
     except (TypeError, ValueError):
@@ -100,17 +97,14 @@ def bars(table: pd.DataFrame | pd.Series | xr.Dataset, *, title: str = "", label
                 name="bars",
             )
         )
-    legend = [Key(typeset(column), category(number), "box") for number, column in enumerate(columns)] * (
-        len(columns) > 1
-    )
+    legend = []
+    if len(columns) > 1:
+        legend = [Key(typeset(column), category(number), "box") for number, column in enumerate(columns)]
     if is_shares and shown["low"].notna().any():
         marks.append(whiskers(shown["low"].to_numpy(), shown["high"].to_numpy(), rows))
         legend = [Key("90 % interval", INK)]
     short = [name if len(name) <= LONGEST_NAME else f"{name[: LONGEST_NAME - 1]}…" for name in names]
-    axes = (
-        value_axis(label, shown.to_numpy()),
-        Axis("", (min(0.4 - len(shown), -0.6), 0.6), tuple(zip(rows, short, strict=True)), False),
-    )
+    axes = value_axis(label, shown.to_numpy()), row_axis(short)
     remarks = [f"The largest {len(shown)} of {len(whole):,}"] * (is_shares and len(shown) < len(whole))
     remarks = verdict_remarks(whole.attrs) + remarks
     details = details_of(whole.attrs) if is_shares else ()
@@ -139,13 +133,10 @@ def lines(table: pd.DataFrame | pd.Series, *, title: str = "", label: str = "") 
     """
     table = _as_table(table)
     index, few = table.index, len(table) <= FEW_POINTS
-    index = (
-        index.mid
-        if isinstance(index, pd.IntervalIndex)
-        else index.to_timestamp()
-        if isinstance(index, pd.PeriodIndex)
-        else index
-    )
+    if isinstance(index, pd.IntervalIndex):
+        index = index.mid
+    elif isinstance(index, pd.PeriodIndex):
+        index = index.to_timestamp()
     name = typeset(index.name or "")
     if isinstance(index, pd.DatetimeIndex):
         x = index.tz_localize(None).to_numpy("datetime64[ns]")
@@ -228,10 +219,9 @@ def boxes(table: pd.DataFrame, *, title: str = "", label: str = "", colored: boo
         Field("mean", "Mean", mean),
         Field("name", "", np.array(names, dtype=str)),
     ]
-    middles = np.column_stack([x - 0.3, median, x + 0.3, median, x * np.nan, x * np.nan]).reshape(-1, 2)
     marks = [
         Boxes(x - 0.3, low, x + 0.3, high, tints, opacity=0.55, fields=fields),
-        Lines(middles, width=2),
+        Lines(dashes(x, median, 0.3), width=2),
         Dots(x, mean, "white", 7, INK),
     ]
     across = Axis(

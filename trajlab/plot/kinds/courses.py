@@ -28,6 +28,7 @@ from trajlab.plot.kinds.records.budget import fit_over_time
 from trajlab.plot.kinds.records.limits import days_against_the_limit, is_exceedances
 from trajlab.plot.scene import Axis, Band, Boxes, Curve, Dots, Field, Key, Mark, Scene
 from trajlab.plot.words import amount, label_of, species_name, typeset, with_units
+from trajlab.stats.series.averaging import middles
 from trajlab.stats.series.matching import reaches
 
 
@@ -177,11 +178,9 @@ def series(
     samples = as_samples(values)
     label = with_units(species_name(samples.species), samples.units)
     polluted = np.zeros(len(samples.value), dtype=bool) if threshold is None else reaches(samples.value, threshold)
-    middle = samples.start + (samples.end - samples.start) // 2
-    across, up = (
-        time_axis(np.append(samples.start, samples.end), 0.01),
-        value_axis(label, np.append(samples.value, threshold or 0)),
-    )
+    middle = middles(samples)
+    across = time_axis(np.append(samples.start, samples.end), 0.01)
+    up = value_axis(label, np.append(samples.value, threshold or 0))
     marks: list[Mark] = []
     legend = []
     size = 8 if len(middle) <= 80 else 4 if len(middle) < 4000 else 2.5

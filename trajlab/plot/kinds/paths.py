@@ -114,10 +114,8 @@ def trajectories(
     elif in_classes:
         strokes = _in_shades(first, _by_height(first) if color_by == "height" else _by_arrival(first))
     else:
-        strokes, quantity = (
-            [],
-            Quantity("paths", first["shade"].attrs["label"], first["shade"].values.ravel(), LINE_LOOK, asked),
-        )
+        strokes = []
+        quantity = Quantity("paths", first["shade"].attrs["label"], first["shade"].values.ravel(), LINE_LOOK, asked)
 
     def finish(frame: Frame, scale: Scale | None) -> Scene:
         marks: list[Mark] = [borders(cities, *receptors_in(sets))]
@@ -271,9 +269,10 @@ def clusters(
         marks += numbered(*frame.xy(far["lon"].values, far["lat"].values), numbers, [key.colour for key in legend])
         marks += [*source_marks(frame, sources), *receptor_marks(frame, *receptors)]
         notes = [*remarks, *(leaving(members, frame) if members else ()), *leaving(means, frame, "mean paths")]
-        notes += ["A dot every 24 h"] * bool(np.abs(result["age"].values).max() > 24) + [SOURCES_REMARK] * (
-            sources is not None
-        )
+        if np.abs(result["age"].values).max() > 24:
+            notes.append("A dot every 24 h")
+        if sources is not None:
+            notes.append(SOURCES_REMARK)
         details = (
             [f"Share of the trajectories, and mean {species_name(result.attrs['species'])}"] if "mean" in result else []
         )

@@ -9,7 +9,7 @@ import xarray as xr
 
 from trajlab._util.errors import InputError, require_choice
 from trajlab.plot.colours import INK
-from trajlab.plot.kinds.parts.ranges import time_axis, value_axis, whiskers
+from trajlab.plot.kinds.parts.ranges import row_axis, stack_ends, time_axis, value_axis, whiskers
 from trajlab.plot.scene import Axis, Band, Boxes, Curve, Dots, Field, Key, Mark, Scene, Texts
 from trajlab.plot.words import amount, details_of, species_name, with_units
 
@@ -85,7 +85,7 @@ def split_of_the_mean(result: xr.Dataset) -> Scene:
         (min(0, np.fmin(share, low).min()), max(100, np.fmax(share, high).max() * 1.1 + 35)),
         ticks,
     )
-    axes = across, Axis("", (-2.6, 0.6), tuple(zip(rows, names, strict=True)), False)
+    axes = across, row_axis(names)
     title = f"The mean {species}" + (f" of {amount(attrs['mean'], units)}" if "mean" in attrs else "")
     legend = [Key("90 % interval", INK)] * bool(np.isfinite(low).any())
     remarks = verdict_remarks(attrs)
@@ -112,8 +112,7 @@ def fit_over_time(result: xr.Dataset, receptor: str | None) -> Scene:
     table, remarks = _averaged(table.sort_index())
     time, (species, units) = table.index.to_numpy(), _quantity(result)
     parts = table[names[2:]].to_numpy()
-    # A part below 0, as where the air loses ozone, hangs under the axis.
-    tops = np.where(parts >= 0, parts.clip(0).cumsum(axis=1), parts.clip(None, 0).cumsum(axis=1))
+    tops = stack_ends(parts)
     marks: list[Mark] = [
         Band(time, tops[:, number] - parts[:, number], tops[:, number], tint, opacity=0.85)
         for number, (_, tint) in enumerate(layers.values())

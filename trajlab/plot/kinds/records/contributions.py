@@ -8,7 +8,7 @@ import pandas as pd
 from trajlab._util.errors import InputError, require_count
 from trajlab.plot.colours import INK, MUTED, POLLUTED
 from trajlab.plot.kinds.parts.public import public
-from trajlab.plot.kinds.parts.ranges import value_axis, whiskers
+from trajlab.plot.kinds.parts.ranges import row_axis, stack_ends, value_axis, whiskers
 from trajlab.plot.kinds.records.budget import COLOURS, verdict_remarks
 from trajlab.plot.scene import Axis, Boxes, Curve, Dots, Field, Key, Mark, Scene
 from trajlab.plot.words import details_of, number, species_name, typeset, with_units
@@ -71,7 +71,7 @@ def contributions(table: pd.DataFrame, *, title: str = "", top: int = 4, limit: 
     x = np.arange(len(shown), dtype=float)
     labels = _labels(table.index)
     values = shown.to_numpy()
-    ends = np.where(values >= 0, values.clip(0).cumsum(axis=1), values.clip(None, 0).cumsum(axis=1))
+    ends = stack_ends(values)
     marks: list[Mark] = []
     for column, (name, colour) in enumerate(zip(shown, colours, strict=True)):
         fields = [Field("value", typeset(name), values[:, column]), Field("name", "", labels)]
@@ -137,10 +137,9 @@ def _changes(table: pd.DataFrame, title: str) -> Scene:
     ]
     species = species_name(attrs.get("species", "concentration"))
     across = value_axis(with_units(f"Change in {species}", attrs.get("species_units", "")), np.append(low, high))
-    axes = across, Axis("", (rows[-1] - 0.6, 0.6), tuple(zip(rows, names, strict=True)), False)
-    legend = [Key(verdict.capitalize(), colour, "box") for verdict, colour in colours.items()] + [
-        Key("90 % interval", INK)
-    ]
+    axes = across, row_axis(names)
+    legend = [Key(verdict.capitalize(), colour, "box") for verdict, colour in colours.items()]
+    legend.append(Key("90 % interval", INK))
     details = [
         f"{end.capitalize()} period: {attrs[f'{end}_period']}" for end in ("first", "last") if "first_period" in attrs
     ]

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from trajlab.plot.colours import CLEAN, INK, MUTED, POLLUTED
-from trajlab.plot.kinds.parts.ranges import time_axis, value_axis
+from trajlab.plot.kinds.parts.ranges import dashes, time_axis, value_axis
 from trajlab.plot.scene import Axis, Boxes, Curve, Dots, Field, Key, Lines, Mark, Scene, Texts
 from trajlab.plot.words import amount, period, species_name, with_units
 from trajlab.stats.series.standards import MEANS, STANDARDS
@@ -106,8 +106,7 @@ def years_against_the_limit(table: pd.DataFrame, title: str = "") -> Scene:
     names = {"exceeded": "Exceeded", "met": "Met", "cannot tell": "Too much missing"}
     legend = [Key(names[verdict], colour, "box") for verdict, colour in VERDICTS.items() if verdict in set(verdicts)]
     if np.isfinite(allowed).all():
-        points = np.column_stack([x - 0.5, allowed, x + 0.5, allowed, x * np.nan, x * np.nan]).reshape(-1, 2)
-        marks.append(Lines(points, INK, 1.5, name="allowed"))
+        marks.append(Lines(dashes(x, allowed, 0.5), INK, 1.5, name="allowed"))
         legend.append(Key(_limit_name(attrs) if attrs["mean"] == "1Y" else "Allowed", INK))
 
     top = float(np.nanmax(np.append(height, allowed))) or 1.0

@@ -80,9 +80,9 @@ def _scores(rows: pd.DataFrame, variable: str) -> str:
     found = scores_of(rows["modelled"].to_numpy(), rows["measured"].to_numpy(), circular=variable == DIRECTION)
     bias, rmse = (amount(float(f"{found[name]:.2g}"), UNITS[variable]) for name in ("bias", "rmse"))
     text = f"bias {bias}, RMSE {rmse}"
-    return (text.replace(" °", "°") if variable == DIRECTION else text) + f", r {found['r']:.2f}" * bool(
-        np.isfinite(found["r"])
-    )
+    if variable == DIRECTION:
+        text = text.replace(" °", "°")
+    return f"{text}, r {found['r']:.2f}" if np.isfinite(found["r"]) else text
 
 
 def _axis(label: str, rows: pd.DataFrame, variable: str) -> Axis:

@@ -77,7 +77,7 @@ def trend(result: xr.Dataset | pd.Series, *, title: str | None = None) -> Scene:
     fields = [Field("value", label, means), Field("month", "Month", _month_names(time))]
     marks = [
         Band(time, low, high, POLLUTED, opacity=0.15),
-        Curve(time, means, colour, 1, opacity=0.5),
+        Curve(time, means, colour, 1),
         Dots(time, means, colour, 6 if len(time) < 100 else 4, fields=fields, name="months"),
         Curve(time, fitted, POLLUTED, 2.5, name="line"),
     ]
