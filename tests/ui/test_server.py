@@ -13,7 +13,7 @@ import requests
 import websocket
 
 import trajlab as tl
-from tests.browser.driving import served
+from tests.browser.driving import fetched, served
 from trajlab import cli
 from trajlab.ui.server import launch
 
@@ -153,6 +153,13 @@ def test_an_idle_page_is_ended_though_its_browser_is_connected(start):
             time.sleep(0.5)
         line.close()
     assert reply.status_code == 404 and connections == 1
+
+
+def test_a_plain_voila_with_the_template_lists_the_notebooks(monkeypatch):
+    monkeypatch.setenv("JUPYTER_PATH", str(launch.JUPYTER_DATA))
+    flags = "--template=trajlab", "--classic-tree", "--Voila.ip=127.0.0.1"
+    with served(launch.notebooks_folder(), *flags, command=(sys.executable, "-m", "voila")) as (address, _):
+        assert 'href="/voila/render/03-pscf-weighting.ipynb"' in fetched(address)
 
 
 def test_limits_hold_only_where_they_are_asked_for(start):
