@@ -156,6 +156,15 @@ def test_a_spreadsheet_with_wind_is_a_study_and_is_asked_for_its_units(page, ser
     assert "to download" in page.offer.size.value and not page.offer.button.disabled and server.asked == []
 
 
+def test_the_unit_of_the_wind_speed_leaves_one_typed_for_all_species(page):
+    drop(page, "measurements", WINDY)
+    page.station.tap(-1.5, 53.8)
+    enter(page, timezone="UTC", units="ug/m3")
+    answers(page, "speed")["knots"].click()
+    assert page.controls["measurements.units"].widget.value == "SO2=ug/m3, wind speed=knots"
+    assert not answers(page, "concentrations") and not answers(page, "speed")
+
+
 def test_a_separate_file_of_wind_has_its_own_time_zone_and_units(page):
     drop(page, "measurements", OZONE)
     enter(page, timezone="UTC")

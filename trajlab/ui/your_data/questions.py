@@ -52,6 +52,10 @@ def about_speed(samples: pd.DataFrame | None, typed: str) -> Asked | None:
     if not names:
         return None
     text = f"What is the unit of the wind speed, {listing(names)}? The file does not say, so it is taken to be m/s."
+    if samples is not None and typed and "=" not in typed:
+        # One unit stands for all pollutants. They must be named, or the answer would take its place.
+        pollutants = [name for name in samples if samples.attrs["units"].get(name) == typed]
+        typed = ", ".join(f"{name}={typed}" for name in at_any_site(pollutants, samples))
     return Asked(text, _with_units(typed, names, SPEED_UNITS))
 
 
