@@ -27,11 +27,13 @@ from trajlab.study.file import review
 from trajlab.study.file.checks import READERS
 from trajlab.study.file.new import propose_study, write_study
 from trajlab.study.file.opening import from_content, open_study, read_content, study_file, without_trajectories
-from trajlab.study.running import carry_out
+from trajlab.study.running import Run, carry_out
 from trajlab.study.settings.options import as_flags, flag_of, from_flag, option_types
 from trajlab.study.study import Study
 from trajlab.transport.compute import VERTICAL_MOTIONS
 from trajlab.ui.server import launch
+
+WITHOUT_TRAJECTORIES = "That was without trajectories, which distant sources need."
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -329,25 +331,44 @@ def _check_samples(file: str, given: dict[str, Any], not_trajectories: InputErro
 def _run(options: argparse.Namespace) -> int:
     wanted = output.suffixes(options.formats)
     folder = options.output or Path(options.study).with_name(f"{Path(options.study).stem}-results")
-    # A first answer must not take the place of an earlier run's whole one, unless the user asks for that.
-    if options.no_fetch or (_fetches_weather(options.study) and not (folder / output.REPORT).exists()):
+    if options.no_fetch:
+        return _run_without_fetching(folder, wanted, options)
+    # A first answer must not take the place of an earlier run's whole one.
+    if _fetches_weather(options.study) and not (folder / output.REPORT).exists():
+        _answer_before_fetching(folder, wanted, options)
+    study = _opened(options, fetch=True)
+    return _write(_carried_out(study, options), folder, wanted)
+
+
+def _run_without_fetching(folder: Path, wanted: list[str], options: argparse.Namespace) -> int:
+    try:
+        study = _opened(options, fetch=False)
+    except NotFetched as waiting:
+        measured = _before_fetching(options)
+        if measured.has_paths or not measured.measurements:  # there is no answer to give without the download
+            raise
+        status = _write(_carried_out(measured, options), folder, wanted)
+        print(f"\n{WITHOUT_TRAJECTORIES} {waiting.summary}")
+        print("To fetch that, run this again without --no-fetch.")
+        return status
+    return _write(_carried_out(study, options), folder, wanted)
+
+
+def _answer_before_fetching(folder: Path, wanted: list[str], options: argparse.Namespace) -> None:
+    """Write a report from the measured wind, to be read during the download."""
+    try:
+        _opened(options, fetch=False)
+    except NotFetched as waiting:
+        measured = _before_fetching(options)
+        if not (measured.measurements and measured.has_wind()):
+            return
         try:
-            study = _opened(options, fetch=False)
-        except NotFetched as waiting:
-            measured = _before_fetching(options)
-            if measured.has_paths or not measured.measurements:  # there is no answer to give without the download
-                if options.no_fetch:
-                    raise
-            elif options.no_fetch or measured.has_wind():
-                _answer(measured, folder, wanted, options)
-                print(f"\nThat was without trajectories, which distant sources need. {waiting.summary}")
-            if options.no_fetch:
-                print("To fetch that, run this again without --no-fetch.")
-                return 0
-    if not options.no_fetch:
-        study = _opened(options, fetch=True)
-    _answer(study, folder, wanted, options)
-    return 0
+            run = _carried_out(measured, options)
+        except InputError as error:  # a record that is too short for this may still do with trajectories
+            print(f"\nThere is no first answer from the wind alone. {error} {waiting.summary}")
+        else:
+            _write(run, folder, wanted)
+            print(f"\n{WITHOUT_TRAJECTORIES} {waiting.summary}")
 
 
 def _fetches_weather(study: str) -> bool:
@@ -356,12 +377,22 @@ def _fetches_weather(study: str) -> bool:
     return "archive" in content.get("compute", {}) and content["format"] >= 3
 
 
-def _answer(study: Study, folder: Path, wanted: list[str], options: argparse.Namespace) -> None:
+def _carried_out(study: Study, options: argparse.Namespace) -> Run:
     _print(review.of_study(study))
     print(f"The results are for: {case_list.subject(study)}.")
     with _status("Computing") as say:
-        run = carry_out(study, say, options.client, lambda case: tqdm.write(f"Finished {case}"))
+        return carry_out(study, say, options.client, lambda case: tqdm.write(f"Finished {case}"))
+
+
+def _write(run: Run, folder: Path, wanted: list[str]) -> int:
+    """Write a run's files, print its findings, and give the exit status."""
     with _status("Writing") as say:
         written = output.write(run, folder, wanted, say)
     _print(review.of_run(run))
     _print(["", *written])
+    if not run.failures:
+        return 0
+    # A script must not go on as if every file were there.
+    lost = f"{len(run.failures)} of {len(run.failures) + len(run.cases)} cases"
+    print(f"trajlab: {lost} could not be worked out. The results of the rest are written.", file=sys.stderr)
+    return 1

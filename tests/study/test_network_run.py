@@ -111,7 +111,8 @@ def test_one_species_failure_loses_no_other(desk, network, monkeypatch):
     breaks.__name__ = "cwt"
     monkeypatch.setitem(vars(METHODS["cwt"]), "function", breaks)
     network("species = ['CO', 'PM10', 'SO2']\nmethods = ['cwt']\nreceptor = 'Hill'")
-    printed = desk.run()
+    printed = desk.run(status=1)
+    assert printed.endswith("trajlab: 2 of 3 cases could not be worked out. The results of the rest are written.\n")
     assert [path.name for path in desk.out.glob("*.nc")] == ["so2_hill_cwt.nc"]
     for text in (printed, report_of(desk)):
         assert "at Hill was left out. FloatingPointError: overflow" in text and "CO at Hill was left out" in text
@@ -205,3 +206,16 @@ def test_the_first_answer_comes_before_any_download(desk, spreadsheet, monkeypat
     monkeypatch.setattr("trajlab.study.data.computed.trajectories_from_archive", interrupted)
     desk.run(status=130)
     assert "South-west" in report_of(desk)
+
+
+def test_a_record_too_short_for_a_first_answer_still_gets_its_download(desk, spreadsheet, monkeypatch, serve):  # noqa: F811
+    serve({})
+    table = pd.read_csv(desk.folder / "mill.csv").rename(columns={"SO2": "SO4"})
+    table.head(8).to_csv(desk.folder / "mill.csv", index=False)
+    desk.command(*spreadsheet)
+
+    def interrupted(*_, **__):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr("trajlab.study.data.computed.trajectories_from_archive", interrupted)
+    assert "no first answer" in desk.run(status=130)
