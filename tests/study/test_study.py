@@ -89,6 +89,7 @@ def test_run_has_every_method(tmp_path):
         (START + "[settings]\nlevels = [[1]]", "levels must be heights"),
         ("format = 3\nshare_km = -1\nexample = 'cubuk'", "share_km must be"),
         pytest.param(f"format = 3\n[trajectories]\nsource = '{'a' * 5000}'", "cannot be opened", id="long name"),
+        (COMPUTE + "levels = 500", "It belongs under [settings]"),
         (COMPUTE + "every = 1e300", "every must be from"),
         (COMPUTE + "start = 1950-01-01\nend = 2024-12-31\nevery = 0.25\nhours = 1000", "more than the limit"),
         (START + "[zones]\nwest = 3", "all of west"),
@@ -206,3 +207,13 @@ def test_scenarios_count_towards_the_limit_on_time(desk):
     settings += "".join(f"s{number} = {number}\n" for number in range(500))
     (desk.folder / "s.toml").write_text(f"format = 2\n[meteorology]\nsource = 'teaching'\n[settings]\n{settings}")
     assert re.search("501 times over, would take .* the limit", desk.command("check", desk.folder / "s.toml", status=1))
+
+
+def test_a_run_whose_every_method_needs_single_paths_says_so(desk):
+    study = desk.study("methods = ['qtba']\nfootprint = 'particles'")
+    assert "There is nothing to compute. qtba was left out" in desk.command("check", study, status=1)
+
+
+def test_a_blank_name_gives_way_to_that_of_the_file(folder):
+    (folder / "Town.toml").write_text(f"name = ''\n{START}")
+    assert tl.open_study(folder / "Town.toml").name == "Town"

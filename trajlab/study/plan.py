@@ -138,7 +138,10 @@ def _lacks_paths(study: Study, chosen: Mapping[str, Any], name: str) -> bool:
 
 def left_out(study: Study, settings: Mapping[str, Any]) -> list[str]:
     """A sentence for each of the methods that the study's footprints do not allow."""
-    chosen = with_defaults(study, settings)
+    return _left_out(study, with_defaults(study, settings))
+
+
+def _left_out(study: Study, chosen: Mapping[str, Any]) -> list[str]:
     kind = "gridded footprints" if study.footprints else "particle footprints"
     names = [name for name in dict.fromkeys(chosen["methods"]) if _lacks_paths(study, chosen, name)]
     return [f"{name} was left out: it follows single paths, and {kind} keep only hours by zone." for name in names]
@@ -213,7 +216,7 @@ def _add_groupings(script: Script, method: Method, optional: bool) -> None:
 
 def _require_inputs(study: Study, chosen: Mapping[str, Any], methods: list[str]) -> None:
     if not methods and chosen["methods"]:
-        raise InputError(f"There is nothing to compute. {' '.join(left_out(study, chosen))}")
+        raise InputError(f"There is nothing to compute. {' '.join(_left_out(study, chosen))}")
     if not methods and not study.has_paths and not chosen["analyses"]:
         raise InputError(
             "There is nothing to compute. Add [measurements]; or for a plume [emissions], or release_at under "

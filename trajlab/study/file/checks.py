@@ -221,7 +221,9 @@ def _usual_form(name: str, value: Any, known: Mapping[str, Setting]) -> Any:
     """What the Python calls also take: a date as text, one item for a list, a height as a number."""
     if name in ("start", "end") and is_of_type(value, (str, int)):
         return _day(name, str(value))
-    if name in known and known[name].types is list and not isinstance(value, list):
+    if name not in known:  # the check of the keys says where it belongs
+        return value
+    if known[name].types is list and not isinstance(value, list):
         value = [value]
     if name == "levels":
         if not all(is_of_type(level, (str, *NUMBER)) for level in value):

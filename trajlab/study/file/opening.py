@@ -102,7 +102,7 @@ def read_content(path: Path) -> dict[str, Any]:
                 f"this is not valid TOML: {error}. Put names in quotes, and write paths with /."
             ) from error
         content = checked(content)
-    content.setdefault("name", TITLES.get(content.get("example", ""), path.stem))
+    content["name"] = content.get("name") or TITLES.get(content.get("example", ""), path.stem)
     if "archive" in content.get("compute", {}):
         content["compute"].setdefault("keep", f"{path.stem}-trajectories")
     # Text is folded, as the names in tables are. But a file's name is only found as it is spelled.
