@@ -25,6 +25,7 @@ def test_a_message_in_the_words_of_a_study(text, expected):
         ('Use significance(method="shift").', 'Use "significance" in methods, with test = "shift".'),
         ("Keep one with select(paths, receptor=(lon, lat)).", "Keep one with receptor = [lon, lat]."),
         ("Compare with adjust(values).", "Compare with adjust = true."),
+        ("Take it out (normalise).", 'Take it out. In a study file, write "normalise" in methods.'),
         ("Set count_weights=None.", 'Set cwt_weights = "none".'),
     ],
 )

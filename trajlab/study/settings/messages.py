@@ -9,6 +9,7 @@ from trajlab.study.settings.table import SETTINGS
 
 PHRASES = {
     r"\badjust\(values[^()]*\)": "adjust = true",
+    r" \(normalise\)\.$": '. In a study file, write "normalise" in methods.',
     r"\badd_meteorology(\([^()]*\))?": "an [add_meteorology] table",
     r"\bselect\(paths, (\w+=(\([^()]*\))?[^()]*)\)": r"\1",
     r"=\(lon, lat\)": "=[lon, lat]",
