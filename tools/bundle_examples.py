@@ -12,11 +12,11 @@ import numpy as np
 import pandas as pd
 
 import trajlab as tl
+from trajlab.core.measuring.units import MILE_PER_HOUR
 from trajlab.study.examples.real import LONDON_DECIMALS
 
 FOLDER = Path(__file__).parents[1] / "trajlab" / "study" / "bundled"
 LONDON_SPECIES = {"pm25": "PM2.5", "pm10": "PM10", "so2": "SO2", "nox": "NOx", "no2": "NO2", "o3": "O3"}
-METRES_A_SECOND_PER_MPH = 0.44704
 # With no date in it, the same table always packs to the same bytes.
 GZIP = {"method": "gzip", "mtime": 0}
 
@@ -43,7 +43,7 @@ def write_liberty(published: Path) -> None:
     hours = pd.to_datetime(feed["EpochTime"], unit="s").dt.floor("h").rename("date")
     columns = {
         "SO2": 1000 * feed["SO2_PPM"],
-        "ws": METRES_A_SECOND_PER_MPH * feed["SONICWS_MPH"],
+        "ws": MILE_PER_HOUR * feed["SONICWS_MPH"],
         "wd": feed["SONICWD_DEG"],
     }
     table = pd.DataFrame(columns).round(6).set_index(hours)

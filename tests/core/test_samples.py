@@ -8,7 +8,7 @@ import pytest
 
 import trajlab as tl
 from trajlab._util.errors import Notes
-from trajlab.core.samples import as_samples, match
+from trajlab.core.samples import as_samples, match, usual_spelling
 
 DAYS = pd.date_range("2011-01-01", periods=100)
 
@@ -32,3 +32,8 @@ def test_a_sample_with_a_mistyped_year_is_named(row, end):
     ends = (starts + pd.Timedelta(days=1)).where(np.arange(34) != row, pd.Timestamp(end))
     text = remarks(pd.Series(1.0, pd.IntervalIndex.from_arrays(starts, ends)))
     assert f"from {starts[row]:%Y-%m-%d %H:%M} to {end}" in text and "check its dates" in text
+
+
+@pytest.mark.parametrize(("given", "written"), [("pm25", "PM2.5"), ("NOX", "NOx"), ("co", "CO"), ("Co", "Co")])
+def test_a_species_gets_its_usual_spelling_and_cobalt_stays_cobalt(given, written):
+    assert usual_spelling(given) == written

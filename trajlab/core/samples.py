@@ -12,6 +12,27 @@ from trajlab.core.trajectories import period
 MISSING_CODES_FROM = -99
 # Every record has gaps. Only a greater loss than this hints at a wrong period or length of sample.
 USUAL_COVERAGE = 0.9
+# openair and its kin write species in small letters, or with no point.
+SPELLINGS = {
+    name.lower(): name
+    for name in (
+        "SO2",
+        "SO4",
+        "NO",
+        "NO2",
+        "NO3",
+        "NOx",
+        "O3",
+        "CO",
+        "CO2",
+        "NH3",
+        "NH4",
+        "CH4",
+        "PM10",
+        "PM2.5",
+        "PM1",
+    )
+} | {"pm25": "PM2.5", "pm2_5": "PM2.5"}
 
 
 @dataclass(frozen=True)
@@ -93,6 +114,12 @@ def overlong(start: np.ndarray, end: np.ndarray) -> tuple[np.ndarray, np.timedel
         covered = np.searchsorted(starts, end) - np.searchsorted(starts, start, side="right")
         wrong &= (covered >= 3) | (length > 40 * usual)
     return wrong & (wrong.sum() <= max(1, 0.03 * len(wrong))), usual
+
+
+def usual_spelling(species: object) -> str:
+    """Write "pm25" as "PM2.5". A name in mixed case is meant as it stands: Co is cobalt."""
+    name = str(species)
+    return SPELLINGS.get(name.lower(), name) if name.islower() or name.isupper() else name
 
 
 def units_of(values: pd.Series) -> str:

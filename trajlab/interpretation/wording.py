@@ -10,6 +10,7 @@ import pandas as pd
 
 from trajlab._util.errors import notes_in
 from trajlab.core import places
+from trajlab.core.samples import usual_spelling
 from trajlab.core.selecting.filters import filter_words
 from trajlab.core.selecting.selection import is_a_name
 from trajlab.core.sphere import distance, position_label
@@ -28,9 +29,6 @@ ROUTINE_NOTES = (
 )
 # Every record has a few samples without wind. Where they are many, the note goes on to give the periods.
 FEW_WITHOUT_WIND = "no measured wind."
-FORMULAS = {
-    name.lower(): name for name in ("PM2.5", "PM10", "PM1", "SO2", "SO4", "NO2", "NO", "NOx", "O3", "CO", "NH3")
-}
 CYCLE_REMEDY = {
     "seasonal cycle": "the season when its air comes",
     "daily cycle": "the time of day when its air arrives",
@@ -118,7 +116,7 @@ def adjustment(attrs: Attrs) -> list[str]:
 
 def species_of(attrs: Attrs) -> str:
     name = str(attrs.get("species") or attrs.get("pollutant") or "concentration")
-    return ("adjusted " if attrs.get("adjusted") else "") + FORMULAS.get(name, name)
+    return ("adjusted " if attrs.get("adjusted") else "") + usual_spelling(name)
 
 
 @dataclass(frozen=True)

@@ -8,6 +8,7 @@ from typing import Any
 import pandas as pd
 import xarray as xr
 
+from trajlab.core.samples import usual_spelling
 from trajlab.core.sphere import wrap_longitude
 
 LOWERED = str.maketrans("0123456789xX", "₀₁₂₃₄₅₆₇₈₉ₓₓ")
@@ -17,13 +18,6 @@ FORMULAS = r"[SN]O[234xX]|CO[23]|O3|N2O5?|NH[34x]|CH4|H2S|H2O2?|HNO[23]|H2SO4|PO
 SPECIES = re.compile(rf"(?<![^\W_])({FORMULAS})( ?[23]?[+-](?!\w))?(?![^\W_]|\.\d)")
 METALS = re.compile(r"\b(Ca|Mg|Na|K|Cl)(2?[+-])(?!\w)")
 POWERS = re.compile(r"(?<![A-Za-z])([ck]?m|[sh](?=-))\^?(-?[23]|-1)(?!\w|\.\d)")
-# openair and its kin write them in small letters, or with no point.
-SPELLINGS = {
-    **{
-        name.lower(): name for name in ("SO2", "SO4", "NO", "NO2", "NO3", "NOx", "O3", "CO", "CO2", "NH3", "NH4", "CH4")
-    },
-    **{"pm10": "PM10", "pm1": "PM1", "pm2.5": "PM2.5", "pm25": "PM2.5", "pm2_5": "PM2.5"},
-}
 
 
 def typeset(text: object) -> str:
@@ -40,7 +34,7 @@ def typeset(text: object) -> str:
 
 
 def species_name(name: object) -> str:
-    return typeset(SPELLINGS.get(str(name).lower(), name))
+    return typeset(usual_spelling(name))
 
 
 def with_units(name: object, units: object) -> str:

@@ -138,7 +138,8 @@ def wind_for(samples: Samples, wind: Wind, notes: Notes) -> Wind:
                 f"The wind was measured during none of the {total:,} valid samples of {samples.species}, or for less "
                 f"than half of each. {ranges}. Check the period and the time zone."
             )
-        remark = f"{total - matched:,} of {total:,} samples of {samples.species} have no measured wind"
+        verb = "has" if total - matched == 1 else "have"
+        remark = f"{total - matched:,} of {total:,} samples of {samples.species} {verb} no measured wind"
         is_usual = matched >= USUAL_COVERAGE * total
         notes.add(remark if is_usual else f"{remark}. {ranges}", quiet=is_usual)
     return found

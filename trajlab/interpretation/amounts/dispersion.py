@@ -5,6 +5,7 @@ import pandas as pd
 import xarray as xr
 
 from trajlab.core import places
+from trajlab.core.measuring.wind import turn
 from trajlab.core.overlay import OPEN_SEA, OTHER_LAND
 from trajlab.core.periods import OFF_THE_GRID, at_place, span_of, whole_run
 from trajlab.core.results import grid_of
@@ -84,9 +85,9 @@ def _course(result: xr.Dataset, whole: xr.Dataset) -> str:
     if share[away].sum() < 1 - WITHIN_REACH:
         return f"{subject} stays within a cell of its source{when}"
     points = np.arange(0, 360, 45)
-    turn = (bearing(*origin, lon[away], lat[away]) - points[:, None] + 180) % 360 - 180
-    best = (np.cos(np.radians(turn)) @ share[away]).argmax()
-    prevails = share[away][np.abs(turn[best]) <= 45].sum() >= PREVAILING * share[away].sum()
+    off_course = turn(bearing(*origin, lon[away], lat[away]), points[:, None])
+    best = (np.cos(np.radians(off_course)) @ share[away]).argmax()
+    prevails = share[away][np.abs(off_course[best]) <= 45].sum() >= PREVAILING * share[away].sum()
     way = f"goes mainly {places.compass_word(points[best])}" if prevails else "turns with the wind"
     return f"{subject} {way}{when}, mostly within {float(f'{reach:.2g}'):,.0f} km"
 

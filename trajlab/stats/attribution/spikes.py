@@ -1,6 +1,7 @@
 """The spike test: known sources are added to a real record, as a chemist spikes a sample, and looked for again."""
 
 import warnings
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
@@ -46,7 +47,14 @@ WIND_CORRELATION = 0.5
 GRADES = {"good": 0.15, "fair": 0.35, "poor": np.inf}
 
 
-def spike_test(fp: Any, values: Any, *, result: xr.Dataset | None = None, **options: Any) -> pd.DataFrame:
+def spike_test(
+    fp: Any,
+    values: Any,
+    *,
+    result: xr.Dataset | None = None,
+    progress: Callable[[int], object] | None = None,
+    **options: Any,
+) -> pd.DataFrame:
     """Add a known nearby source and a known distant one to a record, and see where ``invert`` puts them.
 
     The noise, the cycles and all other sources stay real. So this tests the attribution on this very record, which a
@@ -62,6 +70,8 @@ def spike_test(fp: Any, values: Any, *, result: xr.Dataset | None = None, **opti
         As for :func:`invert`.
     result : xarray.Dataset, optional
         The inversion of this record with the same options, if you have it. That saves one of three inversions.
+    progress : callable, optional
+        As for :func:`invert`. The count starts again with each inversion.
     **options
         Those of :func:`invert`, such as ``wind``. ``seed`` also chooses the spikes. With no wind, the town follows a
         made-up wind that is as unlike the trajectories' as a real one is.
@@ -89,6 +99,7 @@ def spike_test(fp: Any, values: Any, *, result: xr.Dataset | None = None, **opti
     >>> print(f"{spikes.loc['distant', 'recovered']:.0f}")
     1
     """
+    options["progress"] = progress
     stations = stations_of(fp, values, options.get("wind"), options.get("covariates"), Notes())
     if not isinstance(stations[0].fp.zones, Grid) or stations[0].fp.particles:
         raise InputError("The spike test needs a footprint of trajectories on a Grid, on which it can place a source.")

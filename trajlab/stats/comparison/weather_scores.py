@@ -3,6 +3,8 @@
 import numpy as np
 import pandas as pd
 
+from trajlab.core.measuring.wind import turn
+
 DIRECTION = "wind_direction"
 # In the order in which they matter for transport.
 UNITS = {"wind_speed": "m/s", DIRECTION: "°", "temperature": "°C", "pressure": "hPa"}
@@ -21,7 +23,7 @@ def scores_of(modelled: np.ndarray, measured: np.ndarray, *, circular: bool) -> 
     error, mean = modelled - measured, _mean_direction if circular else np.mean
     m, o = modelled - mean(modelled), measured - mean(measured)
     if circular:
-        error, m, o = (error + 180) % 360 - 180, np.sin(np.radians(m)), np.sin(np.radians(o))
+        error, m, o = turn(modelled, measured), np.sin(np.radians(m)), np.sin(np.radians(o))
     varies = len(m) > 2 and min(np.ptp(m), np.ptp(o)) > 1e-6
     return {
         "pairs": len(error),

@@ -9,6 +9,7 @@ import pandas as pd
 from trajlab._util.errors import InputError, Notes, require_choice
 from trajlab.core.samples import Samples, as_samples
 from trajlab.core.selecting.grouping import MOST_GROUPS, TIME_GROUPINGS, Season, time_groups
+from trajlab.stats.series import averaging
 
 # A longer sample holds both day and night.
 LONGEST_DAYLIGHT_SAMPLE = np.timedelta64(12, "h")
@@ -22,7 +23,7 @@ def sample_groups(
     notes: Notes,
 ) -> dict[str, np.ndarray]:
     """Give, for each group that has any, which samples belong to it. A sample goes by its middle."""
-    middles = samples.start + (samples.end - samples.start) / 2
+    middles = averaging.middles(samples)
     if isinstance(by, pd.Series):
         members = _by_labels(by, middles)
     else:

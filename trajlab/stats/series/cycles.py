@@ -9,6 +9,7 @@ import pandas as pd
 
 from trajlab._util.errors import InputError, Notes, require_choice
 from trajlab.core.samples import Samples, as_samples, intervals_of
+from trajlab.stats.series import averaging
 
 YEAR_DAYS = 365.2425
 SEASON_WAVES = 3
@@ -128,7 +129,7 @@ def slope_and_bend(values: np.ndarray) -> np.ndarray:
 
 def _means_during(series: Samples, start: np.ndarray, end: np.ndarray) -> np.ndarray:
     """The mean of the readings whose middle is in each interval; with none, the reading that holds its middle."""
-    middles = series.start + (series.end - series.start) / 2
+    middles = averaging.middles(series)
     order = np.argsort(middles)
     first, last = np.searchsorted(middles[order], [start, end])
     sums = np.append(0, np.cumsum(series.value[order]))

@@ -12,7 +12,7 @@ from trajlab._util.errors import InputError, Notes
 from trajlab.core.branches import weights_of
 from trajlab.core.measuring.units import molar_mass
 from trajlab.core.measuring.wind import as_wind, components
-from trajlab.core.samples import Samples, as_samples
+from trajlab.core.samples import USUAL_COVERAGE, Samples, as_samples
 from trajlab.core.sphere import bearing, distance
 from trajlab.core.trajectories import along_trajectory, as_trajectories, by_part, is_forward, period, start_positions
 from trajlab.stats.series.averaging import HOUR
@@ -32,7 +32,6 @@ HEIGHT_SCALE_M = 1000.0
 LIFETIME_H = 72.0
 # Arrivals further apart than this leave the hours between them without a trajectory.
 LONGEST_GAP_H = 24
-USUAL_COVERAGE = 0.9
 
 
 @dataclass(frozen=True)

@@ -18,6 +18,10 @@ from trajlab.study.pipeline.script import Script
 from trajlab.study.pipeline.section import Section
 
 Cells = dict[str, dict[str, Cell]]  # by species, and then by station
+FITTED_TOGETHER = (
+    "The stations are fitted together, with one map of distant sources. A station that is fitted alone can get other "
+    "shares."
+)
 
 
 def _sets_of_species(script: Script) -> dict[str, str]:
@@ -108,8 +112,9 @@ def directions(script: Script) -> Section:
 
 def origins(script: Script) -> Section:
     require_paths(script.study, "this study, and the split needs them")
-    remarks = []
-    for species, scripts in scripts_of(script).items():
+    by_species = scripts_of(script)
+    remarks = [FITTED_TOGETHER] if any(len(scripts) > 1 for scripts in by_species.values()) else []
+    for species, scripts in by_species.items():
         with suppress(InputError):  # its cells say why
             remarks.append(f"{species}: {' '.join(headlines.leading_places(next(iter(scripts.values()))))}")
     return Section(tables={"": _table(_cells(script, "invert"), "invert")}, remarks=remarks)
