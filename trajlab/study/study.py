@@ -368,18 +368,36 @@ class Study:
 
     def notes(self) -> list[str]:
         """All that was skipped, repaired or assumed while reading."""
-        sources = [self.paths, *(one.table for one in self.measurements), self.emissions]
-        sources += [self.observed] if isinstance(self.observed, pd.DataFrame) else []
-        found = [line for source in sources if source is not None for line in notes_in(source.attrs)]
-        found += self.regions.notes.splitlines() if self.regions else []
+        lines = contents.notes_on_models(self._starts, self.default_model)
+        if len(self.receptors) > 1 and any(station.receptor is None for station in self.measurements):
+            lines.append(contents.NO_RECEPTOR_NAMED)
+        for source in (self.paths, *self._tables(None), self.emissions, self.observed):
+            if isinstance(source, xr.Dataset | pd.DataFrame):
+                lines += notes_in(source.attrs)
+        if self.regions:
+            lines += self.regions.notes.splitlines()
         for name in self._measuring:
-            if isinstance(wind := self._wind_or_fault(name), InputError):
-                found.append(f"The wind at {name} is not used. {wind}")
-            elif wind is not None:
-                found += notes_in(wind.attrs)
-        if len(self.receptors) > 1 and any(one.receptor is None for one in self.measurements):
-            found.insert(0, "The measurements name no receptor, so they are used with whichever one is picked.")
-        return list(dict.fromkeys([*self._on_models(), *found]))
+            lines += contents.notes_on_wind(name, self._wind_or_fault(name))
+        return list(dict.fromkeys(lines))
+
+    def summary(self, species: Collection[str] | None = None) -> list[tuple[str, str]]:
+        """What was understood, as (heading, sentence); of the measurements only these ``species``, if given."""
+        rows = [contents.SYNTHETIC] if self.synthetic else []
+        rows += contents.of_paths(self.paths, self.receptors, bool(self.footprints))
+        measured = []
+        for station in self.measurements:
+            arrivals = self._arrivals_at(station.receptor)
+            measured += contents.of_measurements(station.table, station.receptor, species, arrivals, self.counted)
+        rows += measured or [contents.NO_MEASUREMENTS]
+        rows += [contents.of_wind(name, self.wind(name)) for name in self._measuring if self.has_wind(name)]
+        rows.append(contents.of_inventory(self.emissions))
+        if "meteorology" in self.origin and self.meteorology:
+            rows.append(contents.of_meteorology(self.meteorology))
+        if isinstance(self.observed, pd.DataFrame):
+            rows.append(contents.of_observations(self.observed))
+        if self.regions:
+            rows.append(("Regions", listing(self.regions.names)))
+        return rows
 
     @property
     def _measuring(self) -> list[str]:
@@ -387,50 +405,11 @@ class Study:
         named = {station.receptor or next(iter(self.receptors), None) for station in self.measurements}
         return [name for name in self.receptors if name in named]
 
-    def _on_models(self) -> list[str]:
-        """Where one archive follows another, a few shared arrivals make them rivals, and the default drops much."""
-        if self.default_model is None:
-            return []
-        starts = self._starts.drop_duplicates()
-        runs = starts.groupby(["start_time", "receptor"]).size()
-        covered = int((starts["model"] == self.default_model).sum())
-        if covered == len(runs):
-            return []
-        kept = int((self._starts["model"] == self.default_model).sum())
-        return [
-            f"By default only the model {self.default_model} is used: {kept:,} of {len(self._starts):,} trajectories, "
-            f'for {covered:,} of {len(runs):,} arrivals. Set model to "all" to use the rest too; the '
-            f"{int((runs > 1).sum()):,} arrival(s) that several models cover then count once for each."
-        ]
-
-    def summary(self, species: Collection[str] | None = None) -> list[tuple[str, str]]:
-        """What was understood, as (heading, sentence); of the measurements only these ``species``, if given."""
-        rows = [("Synthetic", "these data are made up")] * self.synthetic
-        rows += contents.of_paths(self.paths, self.receptors, bool(self.footprints))
-        measured = [row for station in self.measurements for row in self._matches(station, species)]
-        rows += measured or [("Measurements", "none")]
-        rows += [
-            (f"Wind at {name}", contents.of_wind(self.wind(name))) for name in filter(self.has_wind, self._measuring)
-        ]
-        rows.append(("Emissions", "none" if self.emissions is None else contents.of_inventory(self.emissions)))
-        if "meteorology" in self.origin and (met := self.meteorology):
-            rows.append(("Meteorology", f"{met.name}, {period(met.times)}; {met.area()}"))
-        if isinstance(seen := self.observed, pd.DataFrame):
-            rows.append(("Observations", f"{seen['station'].nunique():,} station(s), {period(seen['time'])}"))
-        return rows + ([("Regions", listing(self.regions.names))] if self.regions else [])
-
-    def _matches(self, station: Measurements, species: Collection[str] | None) -> list[tuple[str, str]]:
+    def _arrivals_at(self, receptor: str | None) -> xr.Dataset:
         arrivals = self.paths.drop_dims("age")
-        where = ""
-        if station.receptor:
-            arrivals = arrivals.isel(trajectory=arrivals["receptor"].values == self.arrival_of(station.receptor))
-            where = f" at {station.receptor}"
-        names = list(station.table) if species is None else [name for name in station.table if name in species]
-        pollutants = [name for name in names if species is not None or not is_weather(name)]
-        rows = [(name + where, contents.of_samples(station.table[name], arrivals, self.counted)) for name in pollutants]
-        if weather := [name for name in names if name not in pollutants]:
-            rows.append((f"Weather{where}", listing(weather, 30)))
-        return rows
+        if not receptor:
+            return arrivals
+        return arrivals.isel(trajectory=arrivals["receptor"].values == self.arrival_of(receptor))
 
 
 def no_paths() -> xr.Dataset:
