@@ -8,8 +8,8 @@ import pytest
 
 import trajlab as tl
 from trajlab import ui
+from trajlab.study.analyses import ANALYSES
 from trajlab.study.settings.table import SETTINGS, ZONE_SETTINGS
-from trajlab.ui import pages
 
 # Where a study file holds several controls as one setting.
 COMPOSED = {
@@ -104,7 +104,7 @@ def test_every_input_of_your_data_has_help(monkeypatch, tmp_path, undrawn):
     assert len(found) > 15 and [one.description for one in found if len(one.tooltip.split()) < 4] == []
 
 
-@pytest.mark.parametrize("name", pages.NAMES)
+@pytest.mark.parametrize("name", ANALYSES)
 def test_every_control_has_help_stands_in_the_address_survives_a_reload_and_goes_along(at, name):
     page = at(name, "")
     controls, moved = page._controls, []

@@ -20,7 +20,6 @@ from trajlab.study.pipeline.section import Section
 from trajlab.study.settings.methods import METHODS, Method
 from trajlab.study.settings.record import NUMBER, Setting
 from trajlab.study.settings.table import SETTINGS
-from trajlab.ui import pages
 
 
 def saved_results(page, folder):
@@ -36,7 +35,7 @@ def test_every_analysis_has_a_notebook_that_opens_its_page():
         assert f'open_page("{name}")' in "".join("".join(cell["source"]) for cell in cells(analysis.notebook))
 
 
-@pytest.mark.parametrize("name", pages.NAMES)
+@pytest.mark.parametrize("name", ANALYSES)
 def test_a_page_names_its_receptor_fills_every_section_and_explains_every_control(small, use_study, name):
     needs_wind = "wind" in ANALYSES[name].needs  # which the teaching study lacks
     if needs_wind:

@@ -11,7 +11,7 @@ import pytest
 
 import trajlab as tl
 from tests.ui.notebooks import errors
-from trajlab.ui import pages
+from trajlab.study.analyses import ANALYSES
 
 FOLDER = Path(__file__).parents[1] / "released" / "notebooks"
 
@@ -48,4 +48,4 @@ def test_a_released_lesson_names_only_what_is_still_offered(path):
     code = "\n".join("".join(cell["source"]) for cell in cells if cell["cell_type"] == "code")
     for dotted in set(re.findall(r"\btl\.((?:plot\.|openair\.)?\w+)", code)):
         assert attrgetter(dotted)(tl) is not None
-    assert set(re.findall(r'open_page\("(\w+)"\)', code)) <= set(pages.NAMES)
+    assert set(re.findall(r'open_page\("(\w+)"\)', code)) <= set(ANALYSES)

@@ -42,9 +42,8 @@ def holdings(location: str | Path) -> dict[str, bool | None]:
         return {kind: kind in EXAMPLES[str(location)] for kind in KINDS}
     file = study_file(location)
     content = read_content(file)
-    held = {kind for table, kind in TABLES.items() if table in content} | EXAMPLES.get(
-        content.get("example", ""), set()
-    )
+    held = {kind for table, kind in TABLES.items() if table in content}
+    held |= EXAMPLES.get(content.get("example", ""), set())
     found: dict[str, bool | None] = {kind: kind in held for kind in KINDS}
     if "measurements" in content and "observations" not in content:
         found["wind"] = None

@@ -4,7 +4,6 @@ import atexit
 import hashlib
 import math
 import os
-import re
 import shutil
 import time
 import uuid
@@ -24,7 +23,7 @@ from trajlab.study.examples import TITLES
 from trajlab.study.file.opening import open_study, read_content, study_file, to_toml
 from trajlab.study.study import Study
 from trajlab.ui import disk_quota, holdings
-from trajlab.ui.visitors import VISITOR_COOKIE, is_shared, is_voila
+from trajlab.ui.visitors import is_shared, is_voila, visitor_in
 
 STUDY_FILE = "study.toml"
 # The same study with trajectories, while they are computed. Until they are, the study without them stays in use.
@@ -44,12 +43,12 @@ def own_folder(cookies: str | None = None) -> Path:
     """
     if not is_shared():
         return studies_folder()
-    visitor = re.search(VISITOR_COOKIE, os.environ.get("HTTP_COOKIE", "") if cookies is None else cookies)
+    visitor = visitor_in(os.environ.get("HTTP_COOKIE", "") if cookies is None else cookies)
     if not visitor:
         raise InputError(
             "This server keeps each visitor's studies apart with a cookie. Allow cookies and reload the page."
         )
-    return studies_folder() / "visitors" / hashlib.sha256(visitor[1].encode()).hexdigest()[:32]
+    return studies_folder() / "visitors" / hashlib.sha256(visitor.encode()).hexdigest()[:32]
 
 
 def studies(examples: tuple[str, ...]) -> Listed:
@@ -204,14 +203,18 @@ def save(name: str, fill: Callable[[Path], dict[str, Any]]) -> Path:
                 if folder.exists():
                     continue
                 content = {"name": name if number == 1 else f"{name} ({number})", **tables}
-                with replacing(draft / STUDY_FILE) as file:
-                    file.write_text(to_toml(content), encoding="utf-8")
+                write_study_file(content, draft / STUDY_FILE)
                 require_room()
                 if _take_name(draft, folder):
                     break
             return folder
     finally:
         shutil.rmtree(draft, ignore_errors=True)
+
+
+def write_study_file(content: dict[str, Any], file: Path) -> None:
+    with replacing(file) as draft:
+        draft.write_text(to_toml(content), encoding="utf-8")
 
 
 def _take_name(draft: Path, folder: Path) -> bool:

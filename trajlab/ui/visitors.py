@@ -2,6 +2,7 @@
 
 import math
 import os
+import re
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -13,6 +14,12 @@ PAGE_BYTES = 500e6
 
 # The template sets it, to a secret that only that browser holds.
 VISITOR_COOKIE = r"\btrajlab_visitor=([0-9a-f]{32})\b"
+
+
+def visitor_in(cookies: str) -> str:
+    """Find the visitor's secret in the cookies of a request. It is empty if they hold none."""
+    found = re.search(VISITOR_COOKIE, cookies)
+    return found[1] if found else ""
 
 
 def is_voila() -> bool:

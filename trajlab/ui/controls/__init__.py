@@ -256,7 +256,7 @@ def _widget_for(setting: Setting, has_choices: bool) -> Callable[[], Any]:
     if setting.choices or has_choices:
         return dropdown(setting.label, setting.choices, setting.default)
     if setting.types is bool:
-        return checkbox(setting.label, bool(setting.default))
+        return partial(ipywidgets.Checkbox, bool(setting.default), description=setting.label, indent=False)
     if setting.types is dt.date:
         return partial(ipywidgets.DatePicker, description=setting.label)
     label = f"{setting.label} ({setting.unit})" if setting.unit else setting.label
@@ -279,10 +279,6 @@ def dropdown(label: str, choices: Mapping[str, Any] | None = None, value: Any = 
     options = list((choices or {}).items())
     index = next((number for number, (_, one) in enumerate(options) if one == value), 0) if options else None
     return lambda: ipywidgets.Dropdown(description=label, options=options, index=index)
-
-
-def checkbox(label: str, value: bool = False) -> Callable[[], Any]:
-    return lambda: ipywidgets.Checkbox(value, description=label, indent=False)
 
 
 def slider(label: str, value: float, low: float, high: float, step: float = 1) -> Callable[[], Any]:

@@ -50,9 +50,6 @@ class Graph:
         self._done: dict[Callable[..., Any], tuple[list[int], Outcome]] = {}
         self._versions = itertools.count()
 
-    def __contains__(self, name: str) -> bool:
-        return name in self._inputs or name in self._steps
-
     def __getitem__(self, name: str) -> Any:
         return self.outcome(name).get()
 

@@ -199,11 +199,11 @@ def _seasons(study: Study, study_times: pd.DatetimeIndex) -> dict[str, Any]:
     return {"All year": None, **study.settings.get("seasons", {}), **_named(seasons_in(study_times))}
 
 
-def _several(name: str, choices: Callable[..., Any], **rules: Any) -> Spec:
+def _several(name: str, choices: Callable[..., Any]) -> Spec:
     """A list from which any number can be chosen."""
     setting = replace(SETTINGS[name], help=f"{SETTINGS[name].help} Ctrl-click adds or drops one.")
     widget = partial(ipywidgets.SelectMultiple, description=setting.label, rows=4)
-    return spec_of(setting, widget, choices=choices, visible=choices, **rules)
+    return spec_of(setting, widget, choices=choices, visible=choices)
 
 
 def _weather_columns(study: Study, receptor: str, species: str | None) -> dict[str, str]:

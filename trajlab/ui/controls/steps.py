@@ -13,7 +13,7 @@ from trajlab.core.trajectories import SEASONS
 from trajlab.core.zones import Grid, Zones
 from trajlab.stats.flow.clustering import cluster
 from trajlab.stats.series import cycles
-from trajlab.study.analyses.common import arrival_times, measuring, start_levels, starts_at
+from trajlab.study.analyses.common import arrival_times, start_levels, starts_at
 from trajlab.study.data.endpoints import step_for
 from trajlab.study.settings.table import ZONE_SETTINGS
 from trajlab.study.study import GRID_EDGES, Study
@@ -45,11 +45,9 @@ def comparable(study: Study, receptor: str) -> dict[str, list[str]]:
 
 
 def _sides(study: Study, receptor: str, model: str | None, compare: str | None) -> list[str]:
-    return (
-        start_levels(study, receptor, model)
-        if compare == "levels"
-        else comparable(study, receptor).get(compare or "", [])
-    )
+    if compare == "levels":
+        return start_levels(study, receptor, model)
+    return comparable(study, receptor).get(compare or "", [])
 
 
 def _start_levels(study: Study, receptor: str, model: str | None, compare: str | None) -> list[str]:
@@ -95,28 +93,20 @@ def _select(
     return selected
 
 
-def _samples_at(
-    study: Study, species: str | None, receptor: str, adjust: bool, covariates: list[str] | None
-) -> Callable[[str], pd.Series]:
-    """The page's species at any receptor, with its cycles removed if that is asked for."""
-
-    def samples(name: str) -> pd.Series:
-        if not study.measurements:
-            raise InputError(f"{study.name} has no measurements. Add some under Your data. Residence time needs none.")
-        if name != receptor and name not in measuring(study, species):
-            raise InputError(f"It has no measurements of {species} of its own.")
-        values = study.samples(species, name)
-        weather: dict[str, Any] = {"covariates": study.covariates(covariates, name)} if adjust and covariates else {}
-        return cycles.adjust(values, **weather) if adjust else values
-
-    return samples
+def _values(study: Study, species: str | None, receptor: str, adjust: bool, covariates: list[str] | None) -> pd.Series:
+    """The page's species, with its cycles removed if that is asked for."""
+    if not study.measurements:
+        raise InputError(f"{study.name} has no measurements. Add some under Your data. Residence time needs none.")
+    values = study.samples(species, receptor)
+    if not adjust:
+        return values
+    return cycles.adjust(values, covariates=study.covariates(covariates, receptor) if covariates else None)
 
 
 def _threshold(threshold_from: str, concentration: float) -> float | str | None:
-    return {
-        "percentile": None,
-        "concentration": concentration,
-    }.get(threshold_from, threshold_from)
+    if threshold_from == "percentile":
+        return None
+    return concentration if threshold_from == "concentration" else threshold_from
 
 
 def own_edge(study: Study, name: str) -> float:
@@ -166,8 +156,7 @@ STEPS: dict[str, Callable[..., Any]] = {
     "start_levels": _start_levels,
     "sides": _sides,
     "covariates": lambda study: study.settings.get("covariates"),  # unless the page has a control for them
-    "samples_at": _samples_at,
-    "values": lambda samples_at, receptor: samples_at(receptor),
+    "values": _values,
     "threshold": _threshold,
     "polluted": lambda percentile, threshold: {"percentile": percentile, "threshold": threshold},
     "grid": _grid,

@@ -202,7 +202,7 @@ class Dashboard:
             self._loaded, self._fresh = opened.version, set(self._controls) - set(self._pickers)
             self._graph.set("tapped", None)
             self._graph.set("taps", ())
-            self._about.value = self._introduction(opened.value, opened.error)
+            self._about.value = self._introduction(opened.value)
         for name in self._controls:
             if name not in self._deferred and name not in self._pickers:
                 self._sync(name)
@@ -216,7 +216,7 @@ class Dashboard:
                 self._draw(section, preview=False)
         self.say("")
 
-    def _introduction(self, subject: Any, error: Exception | None) -> str:
+    def _introduction(self, subject: Any) -> str:
         raise NotImplementedError
 
     def _notices(self) -> str:

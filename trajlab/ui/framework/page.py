@@ -182,7 +182,7 @@ class Page(Dashboard):
             stated, lambda name: self._controls[name].text if name in self._controls else None
         )
 
-    def _introduction(self, subject: Study | None, error: Exception | None) -> str:
+    def _introduction(self, subject: Study | None) -> str:
         if (subject := subject or self._opened) is None:
             return markup.paragraph("This study could not be opened.", "tl-error")
         badge = markup.paragraph("Synthetic data", "tl-badge") if subject.synthetic else ""
@@ -208,7 +208,7 @@ class Page(Dashboard):
         kind = zones.get("kind", "grid")
         if kind in ("grid", "growing") and "step" in self._controls and study.has_paths:
             zones = {**zones, **{name: getattr(self["grid"], name) for name in (*GRID_EDGES, "step")}}
-        has_values = bool(self["study"].species(self["receptor"]) or values.get("planted"))
+        has_values = bool(study.species(self["receptor"]) or values.get("planted"))
         methods = [name for name in self._methods if has_values or not plan.needs_values(name)]
         if self._needs_paths:  # with no control for it, the page's own steps add no endpoints
             values.setdefault("endpoint_step", "none")

@@ -193,7 +193,7 @@ class WeatherPage(Dashboard):
         self.say("Indexing the meteorology")
         return open_meteorology(**weather)
 
-    def _introduction(self, subject: Meteorology | None, error: Exception | None) -> str:
+    def _introduction(self, subject: Meteorology | None) -> str:
         if subject is None:
             return ""
         badge = markup.paragraph("Synthetic data", "tl-badge") if subject.synthetic else ""

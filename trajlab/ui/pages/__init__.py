@@ -7,7 +7,6 @@ from trajlab.ui.framework.dashboard import Dashboard
 from trajlab.ui.pages import compute, episodes, known_source, overview
 from trajlab.ui.pages.plume import page as plume
 
-NAMES = tuple(ANALYSES)
 OWN_PAGES = {
     "compute": compute.build,
     "episodes": episodes.build,

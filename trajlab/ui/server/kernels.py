@@ -4,7 +4,6 @@ import asyncio
 import json
 import os
 import queue
-import re
 import uuid
 from contextlib import suppress
 from dataclasses import dataclass, field
@@ -18,7 +17,7 @@ from traitlets import Float, Integer
 
 from trajlab.ui.server import warm_up
 from trajlab.ui.server.forking import PATIENCE_SECONDS, ForkingProvisioner, Forks
-from trajlab.ui.visitors import VISITOR_COOKIE
+from trajlab.ui.visitors import visitor_in
 
 # The page that a visitor has just left says so at about the time that the next one is asked for.
 LEAVING_SECONDS = 1.5
@@ -62,8 +61,7 @@ class PageKernels(AsyncMappingKernelManager):
         environment = options.get("env") or {}
         if "VOILA_REQUEST_URL" not in environment:
             return await super().start_kernel(kernel_id=kernel_id, path=path, **options)
-        cookie = re.search(VISITOR_COOKIE, environment.get("HTTP_COOKIE", ""))
-        visitor = cookie[1] if cookie else ""
+        visitor = visitor_in(environment.get("HTTP_COOKIE", ""))
         await self._admit(visitor)
         self._arriving.append(visitor)
         try:

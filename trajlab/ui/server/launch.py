@@ -1,9 +1,11 @@
 """Starts Voila and JupyterLab."""
 
+import hashlib
 import ipaddress
 import json
 import os
 import shutil
+import socket
 import subprocess
 import sys
 import tempfile
@@ -92,8 +94,6 @@ def _is_loopback(ip: str) -> bool:
 
 
 def _require_free(ip: str, port: int) -> None:
-    import socket
-
     try:
         socket.create_server((ip, port), family=socket.AF_INET6 if ":" in ip else socket.AF_INET).close()
     except (OSError, OverflowError) as error:
@@ -102,8 +102,6 @@ def _require_free(ip: str, port: int) -> None:
 
 def _own_kernel() -> Path:
     """A Jupyter data folder whose "python3" kernel is this Python, whatever other kernels the user has."""
-    import hashlib
-
     folder = cache_folder() / "jupyter" / hashlib.sha256(sys.executable.encode()).hexdigest()[:12]
     command = [sys.executable, "-m", "ipykernel_launcher", "-f", "{connection_file}"]
 

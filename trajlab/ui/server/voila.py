@@ -1,6 +1,5 @@
 """Voila as ``trajlab dashboard`` runs it. With ``kernels``, this is all that leans on the insides of its server."""
 
-import re
 import secrets
 from typing import Any
 
@@ -16,7 +15,7 @@ from voila.tornado.treehandler import TornadoVoilaTreeHandler
 
 from trajlab.ui.server import start_page
 from trajlab.ui.server.kernels import PageKernels
-from trajlab.ui.visitors import VISITOR_COOKIE
+from trajlab.ui.visitors import visitor_in
 
 
 class PageHandler(TornadoVoilaHandler):
@@ -25,7 +24,7 @@ class PageHandler(TornadoVoilaHandler):
     async def get(self, path: str | None = None) -> None:
         self.xsrf_token  # noqa: B018 (asking sets the cookie, without which a page cannot say that it is left)
         cookies = self.request.headers.get("Cookie", "")
-        if not re.search(VISITOR_COOKIE, cookies):
+        if not visitor_in(cookies):
             secret = secrets.token_hex(16)
             self.set_cookie("trajlab_visitor", secret, expires_days=365, samesite="lax")
             self.request.headers["Cookie"] = f"trajlab_visitor={secret}; {cookies}".strip("; ")

@@ -114,14 +114,10 @@ class Upload(anywidget.AnyWidget):
             if self._received > self._announced:  # which is what there was found to be room for
                 raise InputError("The files grew while they were sent. Send them again.")
             if number not in self._arriving:
-                # The browser's name for a file is never trusted as a path.
-                safe = (
-                    re.sub(r'[\x00-\x1f<>:"|?*\[\]]', "_", re.split(r"[/\\]", str(name))[-1]).lstrip(".~ ")[-100:]
-                    or "file"
-                )
-                self._arriving[number] = folder / (
-                    f"{len(self._arriving)}-{safe}" if (folder / safe).exists() else safe
-                )
+                safe = _safe_name(str(name))
+                if (folder / safe).exists():
+                    safe = f"{len(self._arriving)}-{safe}"
+                self._arriving[number] = folder / safe
             with self._arriving[number].open("ab") as file:
                 file.write(piece)
 
@@ -135,6 +131,13 @@ class Upload(anywidget.AnyWidget):
         self.files, self.is_filled = files, bool(files)
         self.status = f"{len(files):,} files" if len(files) > 1 else "".join(path.name for path in files)
         self._on_done()
+
+
+def _safe_name(name: str) -> str:
+    """The browser's name for a file is never trusted as a path."""
+    last_part = re.split(r"[/\\]", name)[-1]
+    plain = re.sub(r'[\x00-\x1f<>:"|?*\[\]]', "_", last_part)
+    return plain.lstrip(".~ ")[-100:] or "file"
 
 
 class Files(Upload):

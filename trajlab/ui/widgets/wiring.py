@@ -1,6 +1,7 @@
 """Wires Panel, HoloViews and Bokeh into the notebook so that they update under Voila and need no network."""
 
 import logging
+import re
 from functools import cache
 from pathlib import Path
 
@@ -48,8 +49,6 @@ def _load_scripts() -> None:
 
 def sentence(error: Exception) -> str:
     """An error as the page shows it. On a shared server it gives away no path."""
-    import re
-
     text = str(error)
     if not isinstance(error, InputError):
         logging.getLogger("trajlab").debug("Unexpected error", exc_info=error)

@@ -1,1 +1,1 @@
-"""The parts of the "Your data" page, which ``data_page`` puts together."""
+"""The "Your data" page, which ``page`` puts together from the other modules."""

@@ -2,18 +2,16 @@
 
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
 
 import ipywidgets
 
 from trajlab._util import markup
 from trajlab._util.errors import InputError, notes_in
-from trajlab._util.files import replacing
 from trajlab.met.archives import ARCHIVES
 from trajlab.study.data.computed import may_fetch
 from trajlab.study.data.starts import COMPUTE_SETTINGS
 from trajlab.study.file.new import Proposal
-from trajlab.study.file.opening import read_content, to_toml, with_sources
+from trajlab.study.file.opening import read_content, with_sources
 from trajlab.study.study import Study
 from trajlab.ui import saved_studies
 from trajlab.ui.controls import Control, dropdown, spec_of
@@ -56,16 +54,11 @@ def add_trajectories(folder: Path, proposal: Proposal, progress: Callable[[int, 
     content = with_sources(read_content(file), from_folder)
     content["compute"] = {**proposal.content["compute"], "keep": f"{file.stem}-trajectories"}
     content["settings"] = proposal.content["settings"]
-    _write(content, pending)
+    saved_studies.write_study_file(content, pending)
     study = saved_studies.open_listed(pending, fetch=progress)
-    _write(content, file)
+    saved_studies.write_study_file(content, file)
     pending.unlink(missing_ok=True)
     return study
-
-
-def _write(content: dict[str, Any], file: Path) -> None:
-    with replacing(file) as draft:
-        draft.write_text(to_toml(content), encoding="utf-8")
 
 
 class FetchOffer:

@@ -11,7 +11,7 @@ import numpy as np
 from trajlab._util import markup
 from trajlab._util.errors import InputError
 from trajlab.core.sphere import wrap_longitude
-from trajlab.plot.framing import Spread, frame_for
+from trajlab.plot.framing import Extent, Spread, frame_for
 from trajlab.plot.kinds.parts.overlays import borders, receptor_marks
 from trajlab.plot.scene import Scene
 from trajlab.study.settings.record import Setting
@@ -21,8 +21,6 @@ from trajlab.ui.widgets.figures import Figure, Figures
 from trajlab.ui.widgets.items import Chart
 from trajlab.ui.your_data.options import text_box
 from trajlab.ui.your_data.time_zones import Position
-
-Extent = tuple[float, float, float, float]
 
 WORLD = (-180.0, 180.0, -75.0, 85.0)
 # Degrees of latitude on each side of the station, once the map has closed in.

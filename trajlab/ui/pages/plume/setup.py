@@ -22,9 +22,16 @@ Place = tuple[float, float]
 LENGTHS = (1, 2, 3, 6, 12, 24, 36, 48, 72, 96, 120, 168, 240)
 PERIODS = (0.25, 0.5, 1, 2, 3, 4, 6, 12, 24)
 # Fewer than a study file's, so that a tap is answered in a second or two; and about as many cells as they can fill.
-POINT_PARTICLES, INVENTORY_PARTICLES, USUAL_CELLS, USUAL_FRAMES = 8000, 24_000, 12_000, 24
+POINT_PARTICLES = 8000
+INVENTORY_PARTICLES = 24_000
+USUAL_CELLS = 12_000
+USUAL_FRAMES = 24
 # What one visitor of a shared server may ask for: some 20 s of one core, and 100 MB of maps.
-MOST_HOURS, MOST_PARTICLES, MOST_PARTICLE_HOURS, MOST_CELL_PERIODS, MOST_FRAMES = 312, 200_000, 6e6, 6e5, 960
+MOST_HOURS = 312
+MOST_PARTICLES = 200_000
+MOST_PARTICLE_HOURS = 6e6
+MOST_CELL_PERIODS = 6e5
+MOST_FRAMES = 960
 ON_ONES_OWN_MACHINE = 10
 ELSEWHERE = "A study file, run with trajlab run, has no such limit."
 MAP_ASPECT = 1.45
@@ -56,19 +63,9 @@ def _is_of_plumes(study: Study) -> bool:
 
 
 def first_kind(study: Study) -> str:
-    return (
-        kind_of(dict.fromkeys(("release", "releases", "release_at")) | study.settings)
-        if _is_of_plumes(study)
-        else "point"
-    )
-
-
-def samples_during(
-    study: Study, receptor: str | None, species: str | None, first: pd.Timestamp, last: pd.Timestamp
-) -> pd.Series:
-    values = study.samples(species, receptor).dropna()
-    times = pd.IntervalIndex(values.index)
-    return values[(times.right > first) & (times.left < last)]
+    if not _is_of_plumes(study):
+        return "point"
+    return kind_of(dict.fromkeys(("release", "releases", "release_at")) | study.settings)
 
 
 def opening(study: Study, met: Meteorology, receptor: str | None, species: str | None) -> Opening:
@@ -76,7 +73,9 @@ def opening(study: Study, met: Meteorology, receptor: str | None, species: str |
     hours = max(one for one in lengths(met) if one <= USUAL_HOURS)
     start, days = met.times[0], 0.0
     if species:
-        covered = samples_during(study, receptor, species, met.times[0], met.times[-1])
+        values = study.samples(species, receptor).dropna()
+        intervals = pd.IntervalIndex(values.index)
+        covered = values[(intervals.right > met.times[0]) & (intervals.left < met.times[-1])]
         if len(covered):
             start = max(start, min(covered.idxmax().right.floor("h"), met.times[-1]) - hours * HOUR)
     if _is_of_plumes(study):
