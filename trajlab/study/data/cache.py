@@ -53,8 +53,8 @@ def cached_trajectories(
     if store or (size >= SMALLEST_BYTES and not paths.chunks):
         # A cache that cannot be written costs only time.
         with contextlib.suppress(InputError, OSError, TypeError, ValueError):
-            _save(entry, [state, _stamps([store])] if store else state, None if store else paths)
-            _prune(entry)
+            _save(entry, [state, results.stamp(store)] if store else state, None if store else paths)
+            results.prune(entry, MOST_BYTES)
     return paths
 
 
@@ -89,7 +89,7 @@ def cached_addition(
             raise
     with contextlib.suppress(InputError, OSError, TypeError, ValueError):
         _save(entry, state, result.assign_attrs({ADDED_AT: time.time()}))
-        _prune(entry)
+        results.prune(entry, MOST_BYTES)
     return result
 
 
@@ -121,7 +121,6 @@ def clear(part: str) -> int:
 
 
 def _entries() -> list[Path]:
-    """London's file is not among them, since a user who is offline may have put it there."""
     return [*(cache_folder() / "studies").glob("*.cache"), *cache_folder().glob("teaching-*.npz")]
 
 
@@ -129,25 +128,20 @@ def _digest(content: Any) -> str:
     return hashlib.sha256(json.dumps(content, sort_keys=True, default=str).encode()).hexdigest()[:32]
 
 
-def _stamps(names: list[Any]) -> list[tuple[int, int, int]]:
-    """The change time catches a file that was replaced by one of the same size and date."""
-    return [(one.st_size, one.st_mtime_ns, one.st_ctime_ns) for one in map(os.stat, names)]
-
-
 @cache
 def _readers() -> str:
     """Another trajlab may read the same files otherwise."""
-    return _digest(_stamps(sorted(Path(opener.__file__).parents[1].rglob("*.py"))))
+    return _digest(sorted(map(results.stamp, Path(opener.__file__).parents[1].rglob("*.py"))))
 
 
 def _state(source: Any, store: str | None) -> tuple[str, int]:
     names = opener.find_names(source, limits.STORE_FILE_COUNT if store else limits.FILE_COUNT)
     names = [name for name in names if not (store and name.startswith(f"{store}{os.sep}"))]
     try:
-        stamps = _stamps(names)
+        stamps = list(map(results.stamp, names))
     except OSError:  # the reader names the file
         return "unreadable", 0
-    return _digest([_readers(), names, stamps]), sum(stamp[0] for stamp in stamps)
+    return _digest([_readers(), stamps]), sum(size for _, size, *_ in stamps)
 
 
 def _save(entry: Path, state: Any, paths: xr.Dataset | None) -> None:
@@ -172,7 +166,7 @@ def _load(entry: Path, state: str, store: str | None) -> xr.Dataset | None:
         return None
     with np.load(entry) as saved:
         header = json.loads(saved["header"].item())
-        if header["state"] != _digest([state, _stamps([store])] if store else state):
+        if header["state"] != _digest([state, results.stamp(store)] if store else state):
             return None
         if store:
             return read_trajectories(store)
@@ -183,11 +177,3 @@ def _load(entry: Path, state: str, store: str | None) -> xr.Dataset | None:
             values = values if labels is None else np.array(labels, dtype=object)[values]
             (coords if is_coord else data)[name] = (dims, values, attrs)
     return xr.Dataset(data, coords, header["attrs"])
-
-
-def _prune(newest: Path) -> None:
-    total = 0
-    for entry in sorted(newest.parent.glob("*.cache"), key=lambda one: -one.stat().st_mtime):
-        total += entry.stat().st_size
-        if total > MOST_BYTES and entry != newest:
-            entry.unlink()

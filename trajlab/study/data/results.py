@@ -64,7 +64,7 @@ def keep(key: str | None, value: Any, seconds: float) -> bool:
         with suppress(InputError, OSError):
             with sealing(_entry(key)) as draft:
                 draft.write_bytes(packed.getbuffer())
-            _prune()
+            prune(_entry(key), MOST_BYTES)
     return True
 
 
@@ -91,11 +91,12 @@ def _stamps_of_sources(content: dict[str, Any]) -> list[Any]:
     files = [path for source in sources if source != "teaching" for path in find(source)]
     # A shapefile's names and projection lie in files beside it.
     files += [part for path in files if path.suffix.lower() == ".shp" for part in path.parent.glob(f"{path.stem}.*")]
-    return [_stamp(path) for path in files]
+    return [stamp(path) for path in files]
 
 
-def _stamp(path: Path) -> tuple[str, int, int, int]:
-    state = path.stat()
+def stamp(path: str | Path) -> tuple[str, int, int, int]:
+    """Tell the states of a file apart. The change time catches one replaced by another of the same size and date."""
+    state = Path(path).stat()
     return str(path), state.st_size, state.st_mtime_ns, state.st_ctime_ns
 
 
@@ -103,14 +104,14 @@ def _stamp(path: Path) -> tuple[str, int, int, int]:
 def installation() -> str:
     """Tell apart the states of trajlab's own files and of its main libraries, any of which may change a result."""
     files = [path for path in Path(__file__).parents[2].rglob("*.*") if "__pycache__" not in path.parts]
-    return packing.digest([sorted(map(_stamp, files)), list(map(version, LIBRARIES))])
+    return packing.digest([sorted(map(stamp, files)), list(map(version, LIBRARIES))])
 
 
-def _prune() -> None:
-    """Delete the entries that were used longest ago, until the rest fit."""
-    entries = {path: path.stat() for path in folder().glob("*.cache")}
+def prune(newest: Path, most_bytes: int) -> None:
+    """Delete the entries beside ``newest`` that were used longest ago, until the rest fit."""
+    entries = {path: path.stat() for path in newest.parent.glob("*.cache")}
     total = 0
     for path in sorted(entries, key=lambda path: -entries[path].st_mtime):
         total += entries[path].st_size
-        if total > MOST_BYTES:
+        if total > most_bytes and path != newest:
             path.unlink(missing_ok=True)
