@@ -323,7 +323,7 @@ def _check_samples(file: str, given: dict[str, Any], not_trajectories: InputErro
         if str(error) == str(not_trajectories) or not Path(file).is_file():
             raise not_trajectories from None
         raise InputError(f"as trajectories: {not_trajectories}\nAs measurements: {error}") from None
-    yield from review.of_samples(table, file, in_study=False)
+    yield from review.of_samples(table, file)
     if any(title.lower().startswith("lon") for title in table.attrs["roles"]):
         yield f"It was not read as trajectories: {not_trajectories}"
 

@@ -191,7 +191,7 @@ def _section(script: Script, analysis: Analysis, topic: Topic) -> Section:
 
 def _with_files(section: Section, analysis: Analysis, topic: Topic) -> Section:
     """Give every figure and table of a section a file."""
-    stem = f"{analysis.name}_{topic.section.__name__}" if topic.section else ""
+    stem = f"{analysis.name}_{topic.name}"
     figures = [replace(item, stem=item.stem or f"{stem}_{number}") for number, item in enumerate(section.figures, 1)]
     tables = [File(f"{stem}_table_{number}", table) for number, table in enumerate(section.tables.values(), 1)]
     return replace(section, figures=figures, files=[*section.files, *tables])

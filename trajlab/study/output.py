@@ -46,8 +46,8 @@ def write(run: Run, folder: Path, wanted: Collection[str], progress: Callable[[s
     drawings: dict[Figure, File] = {}
     for case, prefix in zip(run.cases, _prefixes(run), strict=True):
         for file in case.files:
-            suffixes = [end for end in formats_for(file.data) if end not in FIGURES and end in (file.only or wanted)]
-            files |= {f"{prefix}{file.stem}{end}": file for end in suffixes if end in wanted}
+            endings = [end for end in formats_for(file.data) if end not in FIGURES and end in (file.only or wanted)]
+            files |= {f"{prefix}{file.stem}{end}": file for end in endings if end in wanted}
         for figure in (figure for section in case.sections for figure in section.figures):
             drawings[figure] = _drawing(figure, figure.stem and prefix + figure.stem, case.script.chosen)
     if run.map:

@@ -9,12 +9,11 @@ from trajlab.core.selecting.selection import select
 from trajlab.core.trajectories import is_forward, period
 from trajlab.core.zones import Grid
 from trajlab.stats.attribution.plume_tables import sulphur_first
-from trajlab.stats.series.standards import usual_standard
 from trajlab.study.analyses import ANALYSES
 from trajlab.study.analyses.overview.network import inventory_fits
 from trajlab.study.analyses.plume import arguments as plumes
 from trajlab.study.data.lists import as_list, species_listed, with_first_of_lists
-from trajlab.study.pipeline import cluster_tables, results
+from trajlab.study.pipeline import cluster_tables, results, station
 from trajlab.study.pipeline.calls import Call, Name, as_python
 from trajlab.study.pipeline.evaluation import run, try_out
 from trajlab.study.pipeline.inputs import require_paths
@@ -105,7 +104,7 @@ def _usual_methods(study: Study, chosen: Mapping[str, Any]) -> list[str]:
         emits = study.emissions is not None or any(chosen[name] for name in ("release", "releases", "release_at"))
         methods = ["disperse"] * emits + ["verify_weather"] * (study.observed is not None)
     if _is_of_today(study) and chosen["species"] and not chosen["planted"]:
-        standard = chosen["standard"] or usual_standard(chosen["species"], *study.position(chosen["receptor"]))
+        standard = station.standard_of(study, chosen)
         applies = {"polar": study.has_wind(chosen["receptor"]), "exceedances": standard or chosen["limit"] is not None}
         methods += [name for name in RECORD_METHODS if applies.get(name, True)]
     return methods

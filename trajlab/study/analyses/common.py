@@ -93,11 +93,17 @@ def panels_of(script: Script, method: str) -> tuple[dict[str, xr.Dataset], list[
     if (by := BY.of(script)) is None:
         raise InputError("This study has too few trajectories to split into panels.")
     results = script[add_panels(script, method, by)]
-    names = list(results)
-    if len(names) > MOST_PANELS:
-        shown = {name: results[name] for name in names[:MOST_PANELS]}
-        return shown, [f"The first {MOST_PANELS} of {len(names)} panels."]
-    return results, [f"The filters leave only {names[0]}."] if len(names) == 1 else []
+    if len(results) == 1:
+        return results, [f"The filters leave only {next(iter(results))}."]
+    return first_panels(results)
+
+
+def first_panels(results: dict[str, xr.Dataset]) -> tuple[dict[str, xr.Dataset], list[str]]:
+    """Keep as many panels as can be shown, with a sentence if that is not all."""
+    if len(results) <= MOST_PANELS:
+        return results, []
+    shown = dict(list(results.items())[:MOST_PANELS])
+    return shown, [f"The first {MOST_PANELS} of {len(results)} panels."]
 
 
 def close_up(result: xr.Dataset, variable: str) -> dict[str, Any]:

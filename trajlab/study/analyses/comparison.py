@@ -22,7 +22,7 @@ from trajlab.study.pipeline.inputs import ALL_PATHS
 from trajlab.study.pipeline.script import Script
 from trajlab.study.pipeline.section import Section, figure
 from trajlab.study.recomputing import vertical_name
-from trajlab.study.settings.methods import METHODS, keywords_for
+from trajlab.study.settings.methods import METHODS, THRESHOLD, keywords_for
 from trajlab.study.settings.table import FILTERS, FOOTPRINT_OPTIONS, POLLUTED
 
 SIDES = {"a": "first", "b": "second"}
@@ -273,7 +273,7 @@ def source_passage(script: Script) -> Section:
     is_far = excess["samples"] <= max(1, NEAR_SHARE * float(excess["samples"].max()))
     likeliest = common.highest_cell(excess["incremental_probability"].where(is_far))
     lon, lat = (common.positions(SOURCE_AT.of(script)) or [likeliest])[-1]
-    keywords = keywords_for(tl.source_passage, ("percentile", "threshold"), script.chosen)
+    keywords = keywords_for(tl.source_passage, THRESHOLD, script.chosen)
     keywords |= {"lon": lon, "lat": lat, "radius": RADIUS.of(script)}
     scores = {
         name: script.call("passage", tl.source_passage, paths, values, **keywords) for name, paths in sets.items()

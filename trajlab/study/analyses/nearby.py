@@ -130,8 +130,7 @@ def panels(script: Script) -> Section:
         raise InputError("This record is too short to split into panels.")
     at = script.varied("stations", receptors=_stations(script)) if by == "receptor" else script
     results = script[add_panels(at, METHOD, by)]
-    remarks = [f"The first {common.MOST_PANELS} of {len(results)} panels."] * (len(results) > common.MOST_PANELS)
-    shown = dict(list(results.items())[: common.MOST_PANELS])
+    shown, remarks = common.first_panels(results)
     # A page draws each panel by itself, so it must be given their common scale and rim.
     values = np.concatenate([result["value"].values.ravel() for result in shown.values()])
     clim = (float(np.nanmin(values)), float(np.nanmax(values))) if np.isfinite(values).any() else None

@@ -57,11 +57,11 @@ def of_roles(attrs: Mapping[Any, Any], file: str, in_study: bool) -> Iterator[st
     yield f"  To give one another role: {how}."
 
 
-def of_samples(table: pd.DataFrame, file: str, in_study: bool) -> Iterator[str]:
+def of_samples(table: pd.DataFrame, file: str) -> Iterator[str]:
     yield f"{file} holds measurements, from {period(table.index.left)}:"
     units = pd.Series(table.attrs.get("units", {}), dtype=str).reindex(table.columns).fillna("")
     yield table.describe().T[["count", "min", "mean", "max"]].assign(units=units).to_string()
-    yield from of_roles(table.attrs, file, in_study)
+    yield from of_roles(table.attrs, file, in_study=False)
     notes = Notes()
     if len(wind_columns(table)) == 2:
         try:

@@ -68,9 +68,7 @@ class Topic:
     choices: Sequence[Choice] = ()  # a page shows their controls here; any later section may use them too
     of: str = ""  # a result: every run that makes it shows this section, in place of the usual one
     # The rest is for the page alone.
-    preview: Callable[[Script], Section] | None = (
-        None  # something quick and true, which shows until the section is done
-    )
+    preview: Callable[[Script], Section] | None = None  # quick and true; it shows until the section is done
     button: str = ""  # slow work waits for a button with this label
     slow: bool = False  # it is worked out in the background, and given up if a control overtakes it
     tap: Choice | None = None  # a tap on a map sets it to "lon, lat"

@@ -10,7 +10,7 @@ from trajlab._util.errors import InputError
 from trajlab.core.results import as_table, main_variable, thin_zones, with_test
 from trajlab.core.sphere import wrap_longitude
 from trajlab.interpretation import Assessment, assess
-from trajlab.interpretation.wording import is_a_name
+from trajlab.interpretation.wording import capital, heading, is_a_name
 from trajlab.plot.choosing import can_draw
 from trajlab.plot.words import species_name
 from trajlab.stats.comparison.differences import agreement_classes
@@ -35,7 +35,8 @@ def findings_of(script: Script, name: str | Name, test: str | Name | None = None
     key = f"findings of {call.key} {script.need(name).item} {test and script.call_of(test).key}"
     found = script.evaluation.memo.recall(f"findings of {call.target}", key, lambda: assess(result, test=tested))
     behind = script.settings_behind(name)
-    cautions = [*_on_samples(script, behind), *on_inventory(script, name)]
+    cautions = on_clock(script["samples"]) if "species" in behind else []
+    cautions += on_inventory(script, name)
 
     def worded(lines: list[str]) -> list[str]:
         settings = METHODS[call.method].settings if call.method in METHODS else call.settings
@@ -51,10 +52,6 @@ def naming_receptor(script: Script, found: Assessment) -> Assessment:
     if not (receptor and found.answer and is_a_name(receptor)) or receptor in found.answer[0]:
         return found
     return replace(found, answer=[f"{receptor}: {found.answer[0]}", *found.answer[1:]])
-
-
-def _on_samples(script: Script, behind: set[str]) -> list[str]:
-    return on_clock(script["samples"]) if "species" in behind else []
 
 
 def on_clock(values: pd.Series) -> list[str]:
@@ -156,6 +153,5 @@ def _heading(name: Any, result: xr.Dataset | None) -> str:
         return "Longitude" if name == "lon" else "Latitude"
     attrs = result[name].attrs if result is not None and name in result.variables else {}
     words = str(attrs.get("long_name", name)).replace("_", " ")
-    words = words if words[:2] in ("p-", "q-") else words[:1].upper() + words[1:]
-    units = attrs.get("units", "")
-    return words if units in ("", "1") else f"{words} ({units})"
+    words = words if words[:2] in ("p-", "q-") else capital(words)
+    return heading(words, attrs.get("units"))

@@ -20,6 +20,7 @@ from trajlab.study.study import Study
 from trajlab.transport.particles.receptors import particle_footprint
 
 ALL_PATHS = Name("study.paths")
+MET = Name("study.meteorology")
 PERIOD = ("start", "end", "season")
 
 
@@ -100,7 +101,7 @@ def _particle_footprint(script: Script, paths: Name) -> Name:
     return script.add(
         "fp",
         particle_footprint,
-        Name("study.meteorology"),
+        MET,
         starts,
         script.area,
         settings=("footprint_particles", "seed", "lifetime", "reference_depth"),

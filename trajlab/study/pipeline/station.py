@@ -1,6 +1,6 @@
 """What a station's own data settle where the settings are silent: its clock, its limit and its weather."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any
 
 from trajlab.core.measuring.station_clocks import likely_zone
@@ -13,6 +13,7 @@ from trajlab.stats.series.exceedances import usual_limit
 from trajlab.stats.series.standards import limits_for, usual_standard
 from trajlab.study.pipeline.calls import Name
 from trajlab.study.pipeline.script import Script
+from trajlab.study.study import Study
 
 # For a species that no standard knows, the limit leaves about this share of the days above it.
 SHARE_ABOVE = 0.05
@@ -28,10 +29,9 @@ def local_time(script: Script) -> str:
     return likely_zone(*script.study.position(script.chosen["receptor"]))
 
 
-def standard_of(script: Script) -> str | None:
+def standard_of(study: Study, chosen: Mapping[str, Any]) -> str | None:
     """Name the chosen standard, or else the usual one for the species and the station's country."""
-    chosen = script.chosen
-    return chosen["standard"] or usual_standard(chosen["species"], *script.study.position(chosen["receptor"]))
+    return chosen["standard"] or usual_standard(chosen["species"], *study.position(chosen["receptor"]))
 
 
 def _for_exceedances(script: Script) -> dict[str, Any]:
@@ -39,7 +39,7 @@ def _for_exceedances(script: Script) -> dict[str, Any]:
     if script.chosen["limit"] is not None:
         return keywords
     samples = as_samples(script["samples"])
-    standard = standard_of(script)
+    standard = standard_of(script.study, script.chosen)
     if standard is None:
         days = averaging.period_means(samples, time_zone(keywords["timezone"]), "D")
         return keywords | {"limit": float(f"{days['mean'].quantile(1 - SHARE_ABOVE):.2g}")}

@@ -83,11 +83,6 @@ class Method:
         refused = [name for name, (setting, value) in rules if chosen.get(setting, SETTINGS[setting].default) != value]
         return [name for name in self.optional_inputs if name not in refused]
 
-    def compute(self, inputs: Mapping[str, Any], chosen: Mapping[str, Any], **more: Any) -> Any:
-        """Its result, from inputs and settings by name. Either may hold more than it needs."""
-        optional = {name: inputs[name] for name in self.optional_for(chosen) if inputs.get(name) is not None}
-        return self.function(*(inputs[name] for name in self.inputs), **optional, **self.keywords(chosen), **more)
-
 
 def keywords_for(function: Callable[..., Any], names: tuple[str, ...], chosen: Mapping[str, Any]) -> dict[str, Any]:
     """Those settings that are on. One that is not chosen has its default, if the function names it as a parameter."""

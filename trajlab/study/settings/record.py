@@ -4,7 +4,7 @@ import datetime as dt
 import json
 import math
 from collections.abc import Callable, Mapping
-from dataclasses import KW_ONLY, dataclass, field, replace
+from dataclasses import KW_ONLY, dataclass, field
 from typing import Any
 
 from trajlab._util.errors import InputError, require_choice
@@ -55,9 +55,6 @@ class Setting:
     limits: tuple[float | None, float | None] = (None, None)  # both included
     keyword: str = ""  # its name among a function's arguments, if that differs
     group: str = ""
-
-    def in_group(self, group: str) -> "Setting":
-        return replace(self, group=group)
 
     def checked(self, value: Any) -> Any:
         """The value, if the setting can take it."""

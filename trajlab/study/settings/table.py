@@ -1,6 +1,7 @@
 """The table of settings. A study file's checks, the widgets, a page's address, the manual and the report read it."""
 
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from datetime import date
 from typing import Any
 
@@ -13,7 +14,7 @@ from trajlab.transport.sulphur.box import Parameters
 
 
 def _table(groups: Mapping[str, Iterable[Setting]]) -> dict[str, Setting]:
-    return {one.name: one.in_group(group) for group, settings in groups.items() for one in settings}
+    return {one.name: replace(one, group=group) for group, settings in groups.items() for one in settings}
 
 
 def _amounts(values: Iterable[float], unit: str = "", off: str = "") -> dict[str, Any]:

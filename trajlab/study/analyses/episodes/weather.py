@@ -12,11 +12,11 @@ from trajlab.study.analyses.episodes.tracing import chosen_episode, during_episo
 from trajlab.study.pipeline.analysis import choice
 from trajlab.study.pipeline.calls import Name
 from trajlab.study.pipeline.findings import findings_of
+from trajlab.study.pipeline.inputs import MET
 from trajlab.study.pipeline.script import Script
 from trajlab.study.pipeline.section import Section, figure
 from trajlab.study.study import HOW_TO_OBSERVE
 
-MET = Name("study.meteorology")
 LEAD_UP = pd.Timedelta(days=3)
 
 

@@ -13,6 +13,7 @@ from trajlab.core.trajectories import period, utc
 from trajlab.core.zones import Grid
 from trajlab.met.meteorology import Meteorology
 from trajlab.stats.attribution.plume_tables import MICROGRAMS_PER_TONNE
+from trajlab.stats.series.episodes import find_episodes
 from trajlab.study.settings.methods import METHODS
 from trajlab.study.settings.record import NUMBER, is_of_type
 from trajlab.study.settings.table import SETTINGS
@@ -138,7 +139,7 @@ def _episode(
 ) -> tuple[pd.Timestamp, pd.Timestamp]:
     """The highest or longest of those that the weather covers, with its padding, in whole hours."""
     values = study.samples(chosen["species"], chosen["receptor"])
-    episodes = METHODS["find_episodes"].compute({"values": values}, chosen)
+    episodes = find_episodes(values, **METHODS["find_episodes"].keywords(chosen))
     episodes = episodes.assign(start=episodes["padded_start"].dt.floor("h"), end=episodes["padded_end"].dt.ceil("h"))
     earliest = max(earliest, utc(chosen["start"] or earliest))
     latest = min(latest, utc(chosen["end"] or latest) + 24 * HOUR)

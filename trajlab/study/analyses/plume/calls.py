@@ -14,14 +14,13 @@ from trajlab.stats.comparison.verification import verify
 from trajlab.study.analyses.plume import arguments as plumes
 from trajlab.study.analyses.plume import sections
 from trajlab.study.pipeline.calls import Name
-from trajlab.study.pipeline.inputs import ALL_PATHS
+from trajlab.study.pipeline.inputs import ALL_PATHS, MET
 from trajlab.study.pipeline.script import Script
 from trajlab.study.settings.methods import METHODS
 from trajlab.transport.particles.cargo import RATES
 from trajlab.transport.particles.plumes import disperse
 from trajlab.transport.weather_check import verify_weather
 
-MET = Name("study.meteorology")
 PLUME = Name("disperse")
 ALWAYS_USED = (
     *("release", "stack_height", "plume_start", "plume_hours", "spin_up_days", "plume_every", "plume_step"),
