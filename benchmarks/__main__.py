@@ -37,6 +37,7 @@ PARTS = {
     "integrator": integrator.rows,
     "dispersion": dispersion.rows,
     "dashboards": dashboards.rows,
+    "first-finding": dashboards.finding_rows,
     "memory": dashboards.memory_rows,
     "classroom": classroom.rows,
 }

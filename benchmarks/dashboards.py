@@ -1,5 +1,6 @@
-"""The PSCF dashboard in Chromium, beside a Voila page that has one GeoViews image and nothing else. Wall time."""
+"""The dashboards' wall time in Chromium, beside a Voila page that has only one GeoViews image; and their memory."""
 
+import os
 import sys
 import tempfile
 import time
@@ -14,8 +15,10 @@ import psutil
 import trajlab as tl
 from benchmarks import workload
 from benchmarks.measuring import in_new_process, row
+from benchmarks.whole_study import beijing_study
 from tests.browser import driving
 from tests.ui import notebooks
+from trajlab.study.analyses import ANALYSES
 from trajlab.ui.server.kernels import PageKernels
 
 BARE = """
@@ -43,6 +46,7 @@ STOPWATCH = """() => {
     .then(() => performance.now() - began);
   window.redrawn = Promise.race([window.redrawn, new Promise((resolve) => setTimeout(resolve, 60000, NaN))]);
 }"""
+FINDING_SHOWN = "document.querySelector('.tl-answer .tl-message')?.innerText.trim() && performance.now()"
 PSCF = "/voila/render/03-pscf-weighting.ipynb"
 
 
@@ -139,12 +143,40 @@ def rows(visits: int = 3, presses: int = 15) -> Iterator[str]:
     yield row("The same at 3.1 million endpoints", measured, large_again / bare_again)
 
 
+def first_finding(browser, address: str) -> list[float]:
+    """Give the seconds to the first finding: from the browser's load event, and from the request."""
+    tab = driving.new_tab(browser)
+    tab.goto(address)
+    shown = tab.wait_for_function(FINDING_SHOWN).json_value()
+    loaded = tab.evaluate("performance.getEntriesByType('navigation')[0].loadEventStart")
+    leave(tab)
+    return [(shown - loaded) / 1000, shown / 1000]
+
+
+def finding_rows() -> Iterator[str]:
+    """Each page is visited once, since a second visit would find its results kept."""
+    with tempfile.TemporaryDirectory() as folder, driving.launched() as browser:
+        for name, study in {"London": "london", "Beijing's network": beijing_study(folder)}.items():
+            tl.open_study(study)
+            with driving.served("dashboard", study) as (address, server):
+                for page in (ANALYSES["attribution"], ANALYSES["overview"]):
+                    until_quiet(server)
+                    loaded, asked = first_finding(browser, f"{address}/voila/render/{page.notebook}.ipynb")
+                    work = f"{page.label}: first finding for {name}, once loaded"
+                    yield row(work, f"{asked:.1f} s from the request", loaded, at_most=2, unit="s")
+
+
 def memory_rows() -> Iterator[str]:
-    tl.open_study("teaching")
-    peaks = {name: in_new_process(run_whole, int(name[:2]))[1] for name in notebooks.NAMES if name[:2] != "00"}
-    largest = max(peaks, key=peaks.get)
-    yield row("The largest dashboard, every section drawn", largest, peaks[largest], at_most=1, unit="GB")
+    with tempfile.TemporaryDirectory() as folder:
+        for name, study in {"its example": "", "Beijing's network": str(beijing_study(folder))}.items():
+            tl.open_study(study or "teaching")
+            numbers = {page: int(page[:2]) for page in notebooks.NAMES if page[:2] != "00"}
+            peaks = {page: in_new_process(run_whole, number, study)[1] for page, number in numbers.items()}
+            largest = max(peaks, key=peaks.get)
+            work = f"The largest dashboard on {name}, every section drawn"
+            yield row(work, largest, peaks[largest], at_most=1, unit="GB")
 
 
-def run_whole(number: int) -> None:
+def run_whole(number: int, study: str) -> None:
+    os.environ["TRAJLAB_STUDY"] = study
     notebooks.run(number)

@@ -9,6 +9,7 @@ from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
 
+import numpy as np
 import psutil
 
 from benchmarks.measuring import DATA, ROOT, row
@@ -34,19 +35,28 @@ def _run(study: str, folder: str) -> tuple[float, float, float]:
     return after.elapsed - before.elapsed, cpu, peak / 1e9
 
 
-def second_run_rows() -> Iterator[str]:
+def _twice(study: str) -> list[float]:
     with tempfile.TemporaryDirectory() as folder:
-        first = _run("london", folder)[1]
-        second = _run("london", folder)[1]
+        return [_run(study, folder)[1] for _ in range(2)]
+
+
+def second_run_rows() -> Iterator[str]:
+    first, second = np.min([_twice("london") for _ in range(3)], axis=0)
     yield row("`trajlab run london` again", f"{second:.1f} s of CPU; first {first:.1f} s", second / first, at_most=0.3)
+
+
+def beijing_study(folder: str) -> Path:
+    """Write ``beijing.toml`` into a folder, with the paths of the reference data."""
+    text = (Path(__file__).parent / "beijing.toml").read_text(encoding="utf-8")
+    data = (DATA / "beijing-2013-2015").as_posix()
+    study = Path(folder, "beijing.toml")
+    study.write_text(text.replace('source = "', f'source = "{data}/'), encoding="utf-8")
+    return study
 
 
 def network_rows() -> Iterator[str]:
     with tempfile.TemporaryDirectory() as folder:
-        text = (Path(__file__).parent / "beijing.toml").read_text(encoding="utf-8")
-        study = Path(folder, "beijing.toml")
-        data = (DATA / "beijing-2013-2015").as_posix()
-        study.write_text(text.replace('source = "', f'source = "{data}/'), encoding="utf-8")
+        study = beijing_study(folder)
         wall, cpu, peak = _run(str(study), folder)
         work = "`trajlab run` of 3 stations, 4 species and 3 years"
         yield row(work, f"{wall:.0f} s; {cpu:.0f} s of CPU", peak, at_most=2, unit="GB")

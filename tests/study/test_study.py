@@ -217,3 +217,8 @@ def test_a_run_whose_every_method_needs_single_paths_says_so(desk):
 def test_a_blank_name_gives_way_to_that_of_the_file(folder):
     (folder / "Town.toml").write_text(f"name = ''\n{START}")
     assert tl.open_study(folder / "Town.toml").name == "Town"
+
+
+def test_the_position_of_a_misspelt_receptor_is_refused():
+    with pytest.raises(tl.InputError, match="Çubuk"):
+        tl.open_study("cubuk").position("Cubuck")

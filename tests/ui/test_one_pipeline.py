@@ -191,7 +191,7 @@ def test_a_page_its_script_its_run_and_its_report_agree(
     (tmp_path / "study.toml").write_bytes(page._study_file())
     (tmp_path / "script.py").write_bytes(page._script())
     run = carry_out(tl.open_study("study.toml"))
-    assert [line for line in run.remarks if re.search("None of the methods.*: (?!options)", line)] == []
+    assert [line for line in run.unused if re.search("None of the methods.*: (?!options)", line)] == []
     output.write(run, tmp_path / "results", [], lambda _: None)
     report = html.unescape((tmp_path / "results" / "report.html").read_text(encoding="utf-8"))
     said_above = set()

@@ -3,8 +3,11 @@
 from urllib.parse import urlsplit
 
 import pandas as pd
+import pytest
 
 from tests.ui.notebooks import opened
+from trajlab import ui
+from trajlab.study.analyses.overview import scripts_of
 from trajlab.ui import visitors
 from trajlab.ui.widgets import verdict
 from trajlab.ui.widgets.items import Table
@@ -35,3 +38,19 @@ def test_a_cell_opens_its_own_station_and_species(use_study, undrawn, tmp_path, 
     assert address.path == "14-bad-days.ipynb"
     monkeypatch.setenv("QUERY_STRING", address.query)
     assert len(opened("bad_days")["exceedances"]) == 365
+
+
+@pytest.mark.parametrize("study", ["london", "teaching"])
+def test_the_page_behind_a_cell_makes_the_same_call_and_so_needs_no_second_fit(study, undrawn, monkeypatch):
+    monkeypatch.setenv("QUERY_STRING", f"study={study}")
+    overview = ui.open_page("overview")
+    species, scripts = next(iter(scripts_of(overview.script()).items()))
+    table = pd.DataFrame()
+    table.attrs["explained_by"] = "attribution"
+    with monkeypatch.context() as patch:
+        patch.setattr(visitors, "is_voila", lambda: True)
+        links = overview._linked(Table(table)).data.attrs["links"]
+
+    monkeypatch.setenv("QUERY_STRING", urlsplit(links[list(scripts)[-1], species]).query)
+    behind = ui.open_page("attribution").script()
+    assert behind.call_of("invert").key == next(iter(scripts.values())).call_of("invert").key

@@ -3,7 +3,8 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-GRAVITY = 9.80665  # m/s²
+from trajlab.core.measuring.units import GRAVITY
+
 GAS_CONSTANT = 287.05  # J/(kg K)
 METRES_PER_KELVIN = GAS_CONSTANT / GRAVITY
 KAPPA = 2 / 7

@@ -46,10 +46,6 @@ class Run:
         return [section for case in self.cases for section in case.sections]
 
     @property
-    def remarks(self) -> list[str]:
-        return self.unused + self._gathered(lambda case: case.remarks)
-
-    @property
     def warnings(self) -> list[str]:
         """What a reader must know before any result."""
         return self.failures + self._gathered(lambda case: case.warnings)

@@ -15,7 +15,7 @@ from trajlab.core.branches import trajectory_count
 from trajlab.core.footprints import Footprint
 from trajlab.core.selecting.filters import selection_of
 from trajlab.core.selecting.selection import SHARED
-from trajlab.core.trajectories import period, receptor_labels, start_positions, utc
+from trajlab.core.trajectories import MOVING, period, receptor_labels, start_positions, utc
 from trajlab.core.zones import Grid, GrowingCells, Regions, Sectors, Zones
 from trajlab.io.samples.model_output import read_model_output
 from trajlab.io.samples.wind.titles import is_weather
@@ -218,9 +218,11 @@ class Study:
 
     def position(self, receptor: str) -> tuple[float, float]:
         """A receptor's longitude and latitude in degrees; for one that moves, the first."""
-        if not self.has_paths:
+        if receptor in self.positions:
+            return self.positions[receptor]
+        if receptor != MOVING or not self.has_paths:
             require_choice("receptor", receptor, self.receptors)
-        return self.positions.get(receptor) or self._where_paths_arrive(receptor)
+        return self._where_paths_arrive(receptor)
 
     def _where_paths_arrive(self, receptor: str) -> tuple[float, float]:
         first = int(np.argmax(self.paths["receptor"].values == self.arrival_of(receptor)))

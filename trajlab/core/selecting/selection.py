@@ -153,6 +153,17 @@ def select(  # type: ignore[misc]  # the overloads leave the filters unnamed
     return {name: kept(members, _narrowed(marks, "selected_group", name)) for name, members in groups.items()}
 
 
+def idle_filters(paths: xr.Dataset, model: Any, start: Any, end: Any) -> list[str]:
+    """Name those of these three filters that every trajectory passes."""
+    times = along_trajectory(paths, "start_time")
+    is_idle = {
+        "model": model is None or (along_trajectory(paths, "model") == model).all(),
+        "start": start is None or _span(start)[0] <= times.min(),
+        "end": end is None or _span(end)[1] >= times.max(),
+    }
+    return [name for name in is_idle if is_idle[name]]
+
+
 def _narrowed(marks: dict[str, str], name: str, words: str) -> dict[str, str]:
     """Add a mark, and keep one of the same kind from an earlier selection."""
     return marks | {name: f"{marks[name]}, then {words}" if name in marks else words}

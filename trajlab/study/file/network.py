@@ -101,7 +101,7 @@ def _chosen(stations: Mapping[str, Measurements], known: Mapping[str, str]) -> l
 
 
 def _add_notes(table: pd.DataFrame, notes: Notes) -> None:
-    table.attrs["notes"] = "\n".join([*notes_in(table.attrs), *notes_in({"notes": notes.publish()})])
+    table.attrs["notes"] = "\n".join([*notes_in(table.attrs), *notes.publish().splitlines()])
 
 
 def _station_named(site: str, names: Collection[str]) -> str | None:

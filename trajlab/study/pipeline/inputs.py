@@ -6,7 +6,7 @@ from typing import Any
 
 from trajlab._util.errors import InputError, require_choice
 from trajlab.core.footprints import footprint
-from trajlab.core.selecting.selection import select
+from trajlab.core.selecting.selection import idle_filters, select
 from trajlab.stats.series.cycles import adjust
 from trajlab.stats.uncertainty.planted import plant_sources
 from trajlab.study.data.endpoints import step_for
@@ -66,7 +66,10 @@ def _selection(script: Script) -> Name:
     step = step_for(script.study, script.chosen["receptor"], script.chosen["endpoint_step"])
     target = "paths" if script.chosen["cluster"] is None else "selection"
     keywords = {"step": step} if step else {}
-    return script.add(target, select, ALL_PATHS, settings=FILTERS, keywords=keywords, also=("endpoint_step",))
+    # A page states the whole period, and a study may not. Both must give one call, to share the results that are kept.
+    idle = idle_filters(script.study.paths, *(script.chosen[name] for name in ("model", "start", "end")))
+    filters = tuple(name for name in FILTERS if name not in idle)
+    return script.add(target, select, ALL_PATHS, settings=filters, keywords=keywords, also=(*idle, "endpoint_step"))
 
 
 def _clusters(script: Script, of: str, target: str) -> Name:

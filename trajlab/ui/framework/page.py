@@ -199,7 +199,9 @@ class Page(Dashboard):
         kept = (FOLLOWED + FOLLOWED_WITHOUT_PATHS * (not self._needs_paths)) if self.title else ()
         values = {name: study.settings[name] for name in kept if name in study.settings} | values
         if values.get("receptors"):
-            values["receptors"] = list(dict.fromkeys([self["receptor"], *values["receptors"]]))
+            # In the study's order, so that the same stations give the same fit whichever of them is picked.
+            together = {self["receptor"], *values["receptors"]}
+            values["receptors"] = [name for name in study.receptors if name in together]
         if values.get("clusters") == "suggested":
             values["clusters"] = self["clustering"].attrs["k"]
         if not values.get("clusters"):

@@ -11,6 +11,7 @@ PHRASES = {
     r"Add them, change the starts, or set missing_times.*": "Choose another day, or a shorter length.",
     r",? or set missing_times[^.]*": "",
     r" \(adjust\)": "",
+    r", unless min_capture is set| Lower min_capture,[^.]*\.": "",
     r" Set it under \[settings\]\.": "",
 }
 VALUE = r"""(?: ?= ?(?:"([^"]*)"|'([^']*)'|(\w+(?:\.\d+)?)))"""

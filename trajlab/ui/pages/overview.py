@@ -41,8 +41,9 @@ class OverviewPage(AnalysisPage):
         for species, scripts in scripts_of(self.script()).items():
             for station in scripts:
                 settings = {"study": self["picked"], "receptor": station, "species": species}
-                if "receptors" in analysis.settings and len(scripts) > 1:
-                    settings["receptors"] = SETTINGS["receptors"].to_text(list(scripts))
+                others = [name for name in scripts if name != station]
+                if "receptors" in analysis.settings and others:
+                    settings["receptors"] = SETTINGS["receptors"].to_text(others)
                 links[station, species] = f"{analysis.notebook}.ipynb?{urlencode(settings)}"
         data = table.data.copy()
         data.attrs["links"] = links if visitors.is_voila() else {}
