@@ -12,27 +12,9 @@ from trajlab.core.trajectories import period
 MISSING_CODES_FROM = -99
 # Every record has gaps. Only a greater loss than this hints at a wrong period or length of sample.
 USUAL_COVERAGE = 0.9
-# openair and its kin write species in small letters, or with no point.
-SPELLINGS = {
-    name.lower(): name
-    for name in (
-        "SO2",
-        "SO4",
-        "NO",
-        "NO2",
-        "NO3",
-        "NOx",
-        "O3",
-        "CO",
-        "CO2",
-        "NH3",
-        "NH4",
-        "CH4",
-        "PM10",
-        "PM2.5",
-        "PM1",
-    )
-} | {"pm25": "PM2.5", "pm2_5": "PM2.5"}
+FORMULAS = ("SO2", "SO4", "NO", "NO2", "NO3", "NOx", "O3", "CO", "CO2", "NH3", "NH4", "CH4", "PM10", "PM2.5", "PM1")
+# openair and its kin write them in small letters, or with no point.
+SPELLINGS = {name.lower(): name for name in FORMULAS} | {"pm25": "PM2.5", "pm2_5": "PM2.5"}
 
 
 @dataclass(frozen=True)
