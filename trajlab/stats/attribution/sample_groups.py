@@ -37,8 +37,10 @@ def groups_of_samples(result: xr.Dataset, by: Any, timezone: str, notes: Notes) 
     elif isinstance(by, str) and by == "day":
         if np.median(result["end"].values - start) > LONGEST_DAILY_SAMPLE:
             raise InputError('These samples last for days each, so they cannot be split by day. Use by="sample".')
-        days = pd.Series(np.arange(len(start))).groupby(local.floor("D")).indices
-        labels, members = pd.DatetimeIndex(list(days), name="day"), list(days.values())
+        day = local.floor("D").to_numpy()
+        order = np.argsort(day, kind="stable")
+        days, firsts = np.unique(day[order], return_index=True)
+        labels, members = pd.DatetimeIndex(days, name="day"), np.split(order, firsts[1:])
     else:
         groups = _crossed(
             [_named(result, each, local, middle) for each in (by if isinstance(by, list | tuple) else [by])]

@@ -75,7 +75,7 @@ def add_contributions(script: Script, target: str, **keywords: Any) -> Name:
 
 
 def first_look(script: Script) -> Section:
-    """Show the record that is about to be split, which takes no fit."""
+    """Give the mean that is about to be split. A figure would delay it by seconds, and slow the fit."""
     values = script["values"].dropna()
     arrivals = pd.DatetimeIndex(script["paths"]["start_time"].values)
     times = pd.IntervalIndex(values.index)
@@ -88,7 +88,7 @@ def first_look(script: Script) -> Section:
         f"Provisional: {species_name(values.name)} at {script.chosen['receptor']} averages {mean} over the period of "
         "these trajectories. How much of that is near, far and background is being worked out."
     )
-    return Section(found=Assessment([provisional]), figures=[figure(record, title="The measured record")])
+    return Section(found=Assessment([provisional]))
 
 
 def answer(script: Script) -> Section:
