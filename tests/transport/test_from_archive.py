@@ -1,5 +1,7 @@
 """Trajectories from a loopback archive, period by period. What is expected is one run on the whole files."""
 
+from contextlib import suppress
+
 import numpy as np
 import pytest
 import xarray as xr
@@ -35,7 +37,8 @@ def test_periods_under_a_small_cache_give_one_run_and_download_each_time_once(se
 
     def watch(done, total):
         seen.append(done / total)
-        sizes.append(sum(path.stat().st_size for path in cache.folder().rglob("*.npz")))
+        with suppress(FileNotFoundError):  # another thread has just given a draft its name
+            sizes.append(sum(path.stat().st_size for path in cache.folder().rglob("*.npz")))
 
     paths = trajectories_from_archive("reanalysis", shuffled, hours=-24, progress=watch)
     assert_same(paths, on_whole_files(tmp_path, new_year, shuffled, hours=-24))

@@ -264,7 +264,8 @@ def test_only_the_times_and_variables_asked_for(serve, week):
         lambda number, length: "cut" if number % 3 == 0 else None,
         lambda number, length: (503, 429, 500, None, None, None, None)[number % 7] if number < 20 else None,
         lambda number, length: "shifted" if number in (2, 9) else None,
-        lambda number, length: "flipped" if number in (7, 8, 12) and length > 700 else None,
+        # Threads ask in any order, so a third fault could meet the same record, which is only tried three times.
+        lambda number, length: "flipped" if number in (7, 8) and length > 700 else None,
     ],
     ids=["no ranges", "no ranges and cut", "cut", "busy", "other bytes", "damaged on the way"],
 )
