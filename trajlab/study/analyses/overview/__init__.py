@@ -18,6 +18,7 @@ from trajlab.study.pipeline.script import Script
 from trajlab.study.pipeline.section import Section
 
 Cells = dict[str, dict[str, Cell]]  # by species, and then by station
+Scripts = dict[str, dict[str, Script]]  # likewise
 FITTED_TOGETHER = (
     "The stations are fitted together, with one map of distant sources. A station that is fitted alone can get other "
     "shares."
@@ -34,7 +35,7 @@ def _sets_of_species(script: Script) -> dict[str, str]:
 SHOWN = choice("shown", "Species", "The study's own species, or all that were measured.", _sets_of_species)
 
 
-def scripts_of(script: Script) -> dict[str, dict[str, Script]]:
+def scripts_of(script: Script) -> Scripts:
     """Vary the script for each species, and each station that measures it. The first station's inverts them all."""
     study = script.study
     names = study.pollutants() if SHOWN.of(script) == "all" else script.chosen["all_species"]
@@ -49,8 +50,12 @@ def scripts_of(script: Script) -> dict[str, dict[str, Script]]:
     return found
 
 
-def _cells(script: Script, method: str) -> Cells:
-    return {species: headlines.cells_of(method, scripts) for species, scripts in scripts_of(script).items()}
+def _station_names(by_species: Scripts) -> list[str]:
+    return list(dict.fromkeys(name for scripts in by_species.values() for name in scripts))
+
+
+def _cells(by_species: Scripts, method: str) -> Cells:
+    return {species: headlines.cells_of(method, scripts) for species, scripts in by_species.items()}
 
 
 def _table(cells: Cells, method: str) -> pd.DataFrame:
@@ -62,7 +67,7 @@ def _table(cells: Cells, method: str) -> pd.DataFrame:
 
 def answer(script: Script) -> Section:
     scripts = scripts_of(script)
-    cells = _cells(script, "exceedances")
+    cells = _cells(scripts, "exceedances")
     for species, by_station in scripts.items():
         for station, own in by_station.items():
             with suppress(InputError):
@@ -70,14 +75,14 @@ def answer(script: Script) -> Section:
                 cell = cells[species][station]
                 mean = f"Mean {say.amount(record.value.mean(), record.units)}"
                 cells[species][station] = Cell(cell.text, ". ".join(filter(None, [mean, cell.detail])), cell.tone)
-    names = list(dict.fromkeys(name for by_station in scripts.values() for name in by_station))
+    names = _station_names(scripts)
     covered = say.joined(names) if len(names) <= 5 else f"{len(names)} stations"
     found = Assessment([f"This study covers {covered}. {_on_limits(cells)}"])
     return Section(found=found, tables={"Against the limit": _table(cells, "exceedances")})
 
 
 def stations(script: Script) -> Section:
-    names = list(dict.fromkeys(name for scripts in scripts_of(script).values() for name in scripts))
+    names = _station_names(scripts_of(script))
     places = {name: position_label(*script.study.position(name)) for name in names}
     table = pd.Series(places, name="Position").rename_axis("Station").to_frame()
     return Section(figures=[station_map(script.study, names)], tables={"": table})
@@ -101,13 +106,13 @@ def _on_limits(cells: Cells) -> str:
 
 
 def trends(script: Script) -> Section:
-    return Section(tables={"": _table(_cells(script, "trend"), "trend")})
+    return Section(tables={"": _table(_cells(scripts_of(script), "trend"), "trend")})
 
 
 def directions(script: Script) -> Section:
     if not script.study.has_wind():
         return Section(remarks=["No wind was measured. Add a record of wind speed and direction under Your data."])
-    return Section(tables={"": _table(_cells(script, "polar"), "polar")})
+    return Section(tables={"": _table(_cells(scripts_of(script), "polar"), "polar")})
 
 
 def origins(script: Script) -> Section:
@@ -117,7 +122,7 @@ def origins(script: Script) -> Section:
     for species, scripts in by_species.items():
         with suppress(InputError):  # its cells say why
             remarks.append(f"{species}: {' '.join(headlines.leading_places(next(iter(scripts.values()))))}")
-    return Section(tables={"": _table(_cells(script, "invert"), "invert")}, remarks=remarks)
+    return Section(tables={"": _table(_cells(by_species, "invert"), "invert")}, remarks=remarks)
 
 
 def increments(script: Script) -> Section:

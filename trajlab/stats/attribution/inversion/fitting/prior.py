@@ -103,7 +103,7 @@ class CorrectedPrior:
         is_log = np.arange(len(penalty) + len(logs)) >= len(penalty)
         tolerance = np.concatenate([problem.tolerance, np.zeros(len(logs))])
         for _ in range(MOST_ROUNDS):
-            hessian, target = self._step_equations(settings, counts, logs)
+            hessian, target = self._step_equations(settings, counts, logs, precision)
             target -= np.concatenate([penalty, precision * logs])
             in_use = np.concatenate([coefficients > 0, np.ones(len(logs), bool)])
             coefficients, step = np.split(bounded_minimum(hessian, target, in_use, tolerance, is_log), [len(penalty)])
@@ -127,8 +127,8 @@ class CorrectedPrior:
         Resampling shows only how the noise moves the fit. This is the rest of the posterior's variance.
         """
         assert fit.state is not None
-        hessian, target = self._step_equations(fit.settings, np.ones(constants.BLOCKS), fit.state)
         precision = self._precision(fit.settings)
+        hessian, target = self._step_equations(fit.settings, np.ones(constants.BLOCKS), fit.state, precision)
         first = len(fit.coefficients)
         pull = np.zeros((len(target), count))
         pull[first:] = np.sqrt(precision * self._dispersion)[:, None] * random.normal(size=(len(precision), count))
@@ -142,11 +142,13 @@ class CorrectedPrior:
         by_group = moves[:, :groups] + random.normal(0, constants.MAP_ERROR, (count, groups))
         return np.exp(logs + by_group @ self._groups.T)
 
-    def _step_equations(self, settings: Settings, counts: np.ndarray, logs: np.ndarray) -> tuple[Hessian, np.ndarray]:
+    def _step_equations(
+        self, settings: Settings, counts: np.ndarray, logs: np.ndarray, precision: np.ndarray
+    ) -> tuple[Hessian, np.ndarray]:
         """Give the posterior's Hessian and the misfit's target, for the coefficients and a step in the logarithms."""
         signal, jacobian = self._linearised(settings, logs)
         equations = self.problem.equations(counts).with_signals(jacobian)
-        corner = equations.hessian.corner + np.diag(self._precision(settings))
+        corner = equations.hessian.corner + np.diag(precision)
         return replace(equations.hessian, corner=corner), equations.target_beyond(signal)
 
     def _precision(self, settings: Settings) -> np.ndarray:
